@@ -1,0 +1,1 @@
+"""One oscillator: its limit cycle, Floquet exponents and response series."""

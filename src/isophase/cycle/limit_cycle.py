@@ -1,0 +1,74 @@
+"""The limit cycle of one oscillator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isophase.model.oscillator import Oscillator
+from isophase.numerics.arrays import TWO_PI, Array
+from isophase.numerics.mesh import Curve
+from isophase.numerics.orbit import Orbit
+from isophase.numerics.periodic import PeriodicSolver
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cycle:
+    """A stable limit cycle. Phase is in radians, with 0 at the first variable's highest maximum.
+
+    `oscillator` is the essential form, without conserved totals. `floquet_exponents` are per unit
+    time, slowest first, without the trivial one. `errors` has the estimated relative error of
+    `period`, `state`, `phase_response` and `floquet_exponents`. `switches` are the expressions that
+    change side on the cycle, and `notes` say what was assumed.
+    """
+
+    oscillator: Oscillator
+    period: float
+    floquet_exponents: Array
+    errors: dict[str, float]
+    _states: Curve
+    _responses: Curve
+    switches: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def omega(self) -> float:
+        """The angular frequency."""
+        return TWO_PI / self.period
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the rows of `state` and `phase_response`."""
+        return self.oscillator.variables
+
+    def state(self, phases: Any) -> Array:
+        """The point Y (variables, ...) at each phase."""
+        return self._states(phases)
+
+    def phase_response(self, phases: Any) -> Array:
+        """The gradient Z (variables, ...) of the phase, in radians per unit of each variable."""
+        return self._responses(phases)
+
+    @property
+    def _orbit(self) -> Orbit:
+        return Orbit(self._states, self.period)
+
+    def __repr__(self) -> str:
+        slowest = np.real_if_close(self.floquet_exponents[0]).item()
+        return f"Cycle(period={self.period:.10g}, slowest Floquet exponent={slowest:.6g})"
+
+
+def phase_response(oscillator: Oscillator, orbit: Orbit) -> Curve:
+    """The periodic solution of -Z' = J^T Z with Z.Y' = 1, on the orbit's mesh."""
+    mesh, states, scale = orbit.curve.mesh, orbit.curve.values, orbit.scale
+    field, pace = oscillator._field, orbit.period / TWO_PI
+    tangent = field(states) * pace
+    solver = PeriodicSolver(
+        mesh,
+        field.jacobian(states).transpose(1, 0, 2) * pace,
+        columns=(tangent / scale[:, None] ** 2)[None],
+        rows=tangent[None],
+        scale=1 / scale,
+        backward=True,
+    )
+    return Curve(mesh, solver(np.zeros_like(states), np.ones(1))[0])

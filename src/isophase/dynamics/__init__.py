@@ -1,0 +1,1 @@
+"""Locked states, branches and simulation, written once for reduced and full networks."""

@@ -1,0 +1,36 @@
+"""The errors and warnings that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class IsophaseError(Exception):
+    """Base of every error raised on purpose."""
+
+
+class InputError(IsophaseError, ValueError):
+    """The input is wrong. The message names the place, the cause and a remedy. Exit status 2."""
+
+
+class ComputationError(IsophaseError, RuntimeError):
+    """The mathematics failed or does not apply. Exit status 3."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked, or eps is beyond the reach of the series."""
+
+
+class InputWarning(UserWarning):
+    """The input was read with an assumption that its author should know about."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or else lists the known ones."""
+    names = list(known)
+    by_case = {candidate.lower(): candidate for candidate in names}
+    nearest = get_close_matches(name.lower(), list(by_case), n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean '{by_case[nearest[0]]}'?"
+    if not names:
+        return "None is defined."
+    return "Known: " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else ".")

@@ -1,0 +1,1 @@
+"""What the user describes: oscillators, couplings, weights and networks."""

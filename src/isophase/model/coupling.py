@@ -1,0 +1,148 @@
+"""What is added to an oscillator's equations: couplings, and additive heterogeneity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from isophase.errors import InputError, suggest
+from isophase.model import sources, tracing
+from isophase.model.oscillator import Oscillator
+from isophase.model.weights import as_weights
+from isophase.numerics.arrays import Array
+from isophase.numerics.expression import ZERO, Expr, substitute, symbol, symbols_in
+
+SENDER = "'"
+"""Ends the symbols of the sending node; no user's name can."""
+OWN = "coupling:"
+"""Starts the symbols of a coupling's own parameters."""
+
+
+class Coupling:
+    """What a sending node adds to a receiving node's rates, per unit of `eps * weight`.
+
+    `equations` maps variables to text or SymPy expressions, in which a plain name is the
+    receiver's and `name_pre` the sender's; or it is a function `g(x, x_pre, **parameters)` that
+    returns a value for each variable. A network with several couplings gives each its `weights`.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[Any, Any] | Callable[..., Any],
+        *,
+        parameters: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        weights: Any = None,
+        name: str = "",
+    ) -> None:
+        self.name = str(name)
+        place = self._place = f"couplings.{name}" if name else "coupling"
+        self.parameters = sources.as_table(parameters, f"{place}.parameters", sources.as_number)
+        self.weights = None if weights is None else as_weights(weights, f"{place}.weights")
+        self.equations: dict[str, Expr] | Callable[..., Any]
+        if callable(equations):
+            self.equations = equations
+            self.parameters = tracing.default_parameters(equations) | self.parameters
+            return
+        rates = sources.as_table(equations, f"{place}.equations", sources.as_expression)
+        if not rates:
+            raise InputError(f'{place}.equations: there are none. Give one such as x = "x_pre - x".')
+        named = sources.as_table(definitions, f"{place}.definitions", sources.as_expression)
+        inlined = substitute(list(rates.values()), sources.inline(named, f"{place}.definitions"))
+        self.equations = dict(zip(rates, inlined, strict=True))
+
+    def __repr__(self) -> str:
+        acts = "a function" if callable(self.equations) else "on " + ", ".join(self.equations)
+        return f"Coupling({self.name + ', ' if self.name else ''}{acts})"
+
+    def _replace(self, **changes: Any) -> Coupling:
+        fields = ("equations", "parameters", "weights", "name")
+        return Coupling(**{key: getattr(self, key) for key in fields} | changes)
+
+    def _written(self, receiver: Oscillator, sender: Oscillator) -> dict[str, Expr]:
+        """The equations by the receiver's variables, in the user's names."""
+        place = f"{self._place}.equations"
+        if not callable(self.equations):
+            return by_variable(self.equations, receiver, place)
+        states = [receiver.variables, [f"{name}_pre" for name in sender.variables]]
+        known = [*self.parameters, *receiver.parameters, *(f"{name}_pre" for name in sender.parameters)]
+        rates = tracing.trace(self.equations, states, known, place)
+        if len(rates) != len(receiver.variables):
+            raise InputError(
+                f"{place}: the function returns {len(rates)} values for {len(receiver.variables)} "
+                "variables. Return one for each, with 0 where nothing is added."
+            )
+        return {name: x for name, x in zip(receiver.variables, rates, strict=True) if x is not ZERO}
+
+    def _resolve(self, expression: Expr, receiver: Oscillator, sender: Oscillator, place: str) -> Expr:
+        """The expression in the symbols of the two nodes' variables and parameters."""
+        marked = {name: symbol(name + SENDER) for name in (*sender.variables, *sender.parameters)}
+        meaning: dict[str, Expr] = {}
+        for name in symbols_in([expression]):
+            stem = name[:-4] if name.lower().endswith("_pre") else ""
+            if name in self.parameters:
+                meaning[name] = symbol(OWN + name)
+            elif (own := receiver._spelling(name)) in receiver._scope:
+                meaning[name] = receiver._scope[own]
+            elif stem in self.parameters:
+                meaning[name] = symbol(OWN + stem + SENDER)
+            elif (theirs := sender._spelling(stem)) in sender._scope:
+                meaning[name] = substitute([sender._scope[theirs]], marked)[0]
+            elif name == "t":
+                raise InputError(f"{place}: a coupling cannot depend on the time t. Remove it.")
+            else:
+                known = [*self.parameters, *receiver._scope, *(f"{x}_pre" for x in sender._scope)]
+                raise InputError(f"{place}: unknown name '{name}'. {suggest(name, known)}")
+        sources.require_finite(expression, place)
+        return substitute([expression], meaning)[0]
+
+
+class Heterogeneity:
+    """The additive term `delta_i * Q(X_i)`: `equations` give Q, and `delta` has a value per node.
+
+    It becomes a node parameter called `name`, which can be set and swept like any other.
+    """
+
+    def __init__(self, equations: Mapping[Any, Any], delta: Sequence[float], *, name: str = "delta") -> None:
+        self.name = sources.as_name(name, "heterogeneity.name")
+        self.equations = sources.as_table(equations, "heterogeneity.equations", sources.as_expression)
+        self.delta = as_node_values(delta, "heterogeneity.delta")
+
+    def __repr__(self) -> str:
+        return f"Heterogeneity({self.name}, on {', '.join(self.equations)})"
+
+    def _added_to(self, oscillator: Oscillator) -> Oscillator:
+        if self.name in oscillator._scope:
+            raise InputError(
+                f"heterogeneity.name: the oscillator already has the name '{self.name}'. Choose another."
+            )
+        rates = dict(oscillator.equations)
+        for name, term in by_variable(self.equations, oscillator, "heterogeneity.equations").items():
+            term = substitute([term], {x: symbol(oscillator._spelling(x)) for x in symbols_in([term])})[0]
+            sources.require_known(term, oscillator._scope, f"heterogeneity.equations.{name}")
+            rates[name] = rates[name] + symbol(self.name) * term
+        return oscillator._replace(equations=rates, parameters={**oscillator.parameters, self.name: 0.0})
+
+
+def by_variable(equations: Mapping[str, Expr], oscillator: Oscillator, place: str) -> dict[str, Expr]:
+    """The equations under the oscillator's own spelling of its variables."""
+    for name in equations:
+        if oscillator._spelling(name) not in oscillator.variables:
+            owner = f"oscillator '{oscillator.name}'" if oscillator.name else "the oscillator"
+            raise InputError(
+                f"{place}.{name}: {owner} has no variable '{name}'. {suggest(name, oscillator.variables)}"
+            )
+    return {oscillator._spelling(name): rate for name, rate in equations.items()}
+
+
+def as_node_values(source: Any, place: str) -> Array:
+    """A finite number for each node."""
+    if isinstance(source, str | Mapping) or not np.iterable(source):
+        raise InputError(f"{place}: expected a list with one value for each node.")
+    if isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype.kind in "iuf":
+        if np.isfinite(source).all():
+            return source.astype(float)
+        source = source.tolist()
+    return np.array([sources.as_number(x, f"{place}, node {k + 1}") for k, x in enumerate(source)])

@@ -1,0 +1,219 @@
+"""A network's description: oscillators, couplings, weights and node parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from isophase.errors import InputError, suggest
+from isophase.model import sources, wiring
+from isophase.model.coupling import OWN, Coupling, Heterogeneity, as_node_values
+from isophase.model.oscillator import Oscillator
+from isophase.model.parser import canonical
+from isophase.model.weights import Weights, as_weights
+from isophase.numerics.arrays import Array
+
+_SETTING = re.compile(
+    r"(?:(?P<owner>[^.]+)\.(?!spread$))?(?P<name>\w+)(?:\[(?P<node>\d+)\]|(?P<spread>\.spread))?"
+)
+
+
+class NetworkModel:
+    """The network X_i' = F(X_i) + eps * sum_j weights[i][j] * G(X_i, X_j).
+
+    `oscillator` is one oscillator for all nodes, or a list with one for each node. `coupling` is
+    a `Coupling`, its equations alone, or a list of couplings; `weights` serves those that have
+    none of their own. `node_parameters` maps a parameter to one value for each node.
+    """
+
+    def __init__(
+        self,
+        oscillator: Oscillator | Sequence[Oscillator],
+        coupling: Coupling | Mapping[Any, Any] | Callable[..., Any] | Sequence[Coupling],
+        weights: Any = None,
+        *,
+        node_parameters: Mapping[Any, Any] | None = None,
+        heterogeneity: Heterogeneity | Sequence[Heterogeneity] = (),
+    ) -> None:
+        self.couplings = _weighted(coupling, weights)
+        self._weights = tuple(x.weights for x in self.couplings if x.weights is not None)
+        self.size = len(self._weights[0])
+        self.oscillators, self._kinds = _kinds(oscillator, self.size)
+        table = sources.as_table(node_parameters, "network.node_parameters", as_node_values)
+        for term in [heterogeneity] if isinstance(heterogeneity, Heterogeneity) else heterogeneity:
+            having = [all(x._spelling(v) in x.variables for v in term.equations) for x in self.oscillators]
+            self.oscillators = tuple(
+                term._added_to(x) if has or not any(having) else x
+                for x, has in zip(self.oscillators, having, strict=True)
+            )
+            table[term.name] = term.delta
+        self.node_parameters = {self._node_name(name, values): values for name, values in table.items()}
+        self._links  # noqa: B018  (binding the couplings reports unknown names now)
+
+    @property
+    def weights(self) -> Weights:
+        """The weights of the first coupling."""
+        return self._weights[0]
+
+    def with_parameters(self, values: Mapping[str, Any]) -> Self:
+        """A copy with other parameter values.
+
+        `name` sets that parameter wherever it occurs (for a node parameter, its mean);
+        `owner.name` in one named oscillator or coupling; `name[2]` on the second node alone; and
+        `name.spread` stretches a node parameter about its mean, to span the value given.
+        """
+        oscillators, couplings = list(self.oscillators), list(self.couplings)
+        table = dict(self.node_parameters)
+        for key, source in values.items():
+            match = _SETTING.fullmatch(canonical(str(key)).strip())
+            owners = self._owners(match["name"], match["owner"]) if match else {}
+            if not match or not owners:
+                raise InputError(f"there is no parameter '{key}'. {suggest(str(key), self._names())}")
+            value = sources.as_number(source, f"parameter {key}")
+            name = next(iter(owners.values()))
+            if match["node"] or match["spread"] or name in table:
+                current = table.get(name, self._on_nodes(name, oscillators, couplings))
+                table[name] = self._adjusted(current, match, value, owners)
+                continue
+            for (is_coupling, k), name in owners.items():
+                if is_coupling:
+                    couplings[k] = couplings[k]._replace(parameters=couplings[k].parameters | {name: value})
+                else:
+                    oscillators[k] = oscillators[k].with_parameters({name: value})
+        return self._rebuilt(oscillators, couplings, table)
+
+    def with_weights(self, weights: Any, *, node_parameters: Mapping[Any, Any] | None = None) -> Self:
+        """A copy on another graph: one matrix, or a list with one for each of several couplings."""
+        several = len(self.couplings) > 1
+        if several and (not isinstance(weights, list | tuple) or len(weights) != len(self.couplings)):
+            raise InputError(f"weights: give a list of {len(self.couplings)} matrices, one per coupling.")
+        given = weights if several else [weights]
+        couplings = [x._replace(weights=w) for x, w in zip(self.couplings, given, strict=True)]
+        table = self.node_parameters if node_parameters is None else node_parameters
+        return self._rebuilt(self.oscillators, couplings, table)
+
+    def __repr__(self) -> str:
+        edges = sum(x.edge_count for x in self._weights)
+        parts = [f"{self.size} nodes", f"{edges} edges"]
+        parts += [f"{len(self.oscillators)} kinds of oscillator"] * (len(self.oscillators) > 1)
+        parts += [f"{len(self.couplings)} couplings"] * (len(self.couplings) > 1)
+        parts += [f"{name} varies" for name in self.node_parameters]
+        return f"Network({', '.join(parts)})"
+
+    @cached_property
+    def _populations(self) -> tuple[wiring.Population, ...]:
+        return tuple(
+            wiring.population(x, np.flatnonzero(self._kinds == k), self._node_symbols)
+            for k, x in enumerate(self.oscillators)
+        )
+
+    @cached_property
+    def _links(self) -> tuple[wiring.Link, ...]:
+        sides = self._populations
+        blocks = {
+            (c, r, s): weights.block(receiver.nodes, sender.nodes)
+            for c, weights in enumerate(self._weights)
+            for r, receiver in enumerate(sides)
+            for s, sender in enumerate(sides)
+        }
+        return tuple(
+            wiring.link(self.couplings, sides, indices, block, self._node_symbols)
+            for indices, block in blocks.items()
+            if block.edge_count or len(sides) == 1
+        )
+
+    @property
+    def _node_symbols(self) -> dict[str, Array]:
+        """The node parameters, by the symbols that stand for them in populations and links."""
+        table = self.node_parameters
+        own = {OWN + k: v for k, v in table.items() if any(k in x.parameters for x in self.couplings)}
+        return table | own
+
+    def _rebuilt(self, kinds: Sequence[Oscillator], couplings: Sequence[Coupling], table: Any) -> Self:
+        nodes = kinds[0] if len(kinds) == 1 else [kinds[k] for k in self._kinds]
+        return type(self)(nodes, couplings, node_parameters=table)
+
+    def _names(self) -> list[str]:
+        return [name for x in (*self.oscillators, *self.couplings) for name in x.parameters]  # type: ignore[attr-defined]
+
+    def _owners(self, name: str, owner: str | None = None) -> dict[tuple[bool, int], str]:
+        """The spelling of a parameter in each (is a coupling, index) that has it."""
+        found = {
+            (False, k): x._spelling(name)
+            for k, x in enumerate(self.oscillators)
+            if x._spelling(name) in x.parameters and owner in (None, x.name, "oscillator")
+        }
+        return found | {
+            (True, k): name
+            for k, x in enumerate(self.couplings)
+            if name in x.parameters and owner in (None, x.name, "coupling")
+        }
+
+    def _node_name(self, name: str, values: Array) -> str:
+        owners = self._owners(name)
+        if not owners:
+            raise InputError(
+                f"network.node_parameters: unknown parameter '{name}'. {suggest(name, self._names())}"
+            )
+        if len(values) != self.size:
+            raise InputError(
+                f"network.node_parameters.{name}: {len(values)} values for {self.size} nodes. Give one each."
+            )
+        return next(iter(owners.values()))
+
+    def _on_nodes(self, name: str, kinds: Sequence[Oscillator], couplings: Sequence[Coupling]) -> Array:
+        shared = next((x.parameters[name] for x in couplings if name in x.parameters), 0.0)
+        return np.array([x.parameters.get(name, shared) for x in kinds])[self._kinds]
+
+    def _adjusted(
+        self, values: Array, match: re.Match[str], value: float, owners: Mapping[Any, str]
+    ) -> Array:
+        values = values.copy()
+        if match["node"]:
+            if not 1 <= int(match["node"]) <= self.size:
+                raise InputError(f"parameter {match[0]}: nodes are numbered from 1 to {self.size}.")
+            values[int(match["node"]) - 1] = value
+            return values
+        everywhere = any(is_coupling for is_coupling, _ in owners)
+        chosen = np.isin(self._kinds, [k for _, k in owners]) | everywhere
+        mean, span = values[chosen].mean(), np.ptp(values[chosen])
+        if match["spread"] and not span:
+            raise InputError(
+                f"parameter {match[0]}: {match['name']} is the same on every node. Give it different "
+                "values in node_parameters first."
+            )
+        offsets = values[chosen] - mean
+        values[chosen] = mean + offsets * (value / span) if match["spread"] else value + offsets
+        return values
+
+
+def _weighted(coupling: Any, weights: Any) -> tuple[Coupling, ...]:
+    listed = coupling if isinstance(coupling, list | tuple) else [coupling]
+    couplings = [x if isinstance(x, Coupling) else Coupling(x) for x in listed]
+    if not couplings:
+        raise InputError("coupling: there is none. Give at least one.")
+    shared = None if weights is None else as_weights(weights)
+    for k, x in enumerate(couplings):
+        if x.weights is None and shared is None:
+            raise InputError(f"{x._place}: it has no weights. Give them to the network or to the coupling.")
+        couplings[k] = x if x.weights is not None else x._replace(weights=shared)
+    sizes = sorted({len(x.weights) for x in couplings if x.weights is not None})
+    if len(sizes) > 1:
+        raise InputError(f"the couplings' weights are for {sizes[0]} and {sizes[1]} nodes. Make them agree.")
+    return tuple(couplings)
+
+
+def _kinds(oscillator: Any, size: int) -> tuple[tuple[Oscillator, ...], Array]:
+    """The distinct oscillators, and which of them each node is."""
+    if isinstance(oscillator, Oscillator):
+        return (oscillator,), np.zeros(size, dtype=int)
+    if not isinstance(oscillator, list | tuple) or not all(isinstance(x, Oscillator) for x in oscillator):
+        raise InputError("oscillator: expected an Oscillator, or a list with one for each node.")
+    if len(oscillator) != size:
+        raise InputError(f"oscillator: {len(oscillator)} oscillators for {size} nodes. Give one each.")
+    index = {x: k for k, x in enumerate(dict.fromkeys(oscillator))}
+    return tuple(index), np.array([index[x] for x in oscillator])

@@ -1,0 +1,189 @@
+"""Weight matrices, held so that sparse ones stay sparse and all-to-all costs nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from isophase import limits
+from isophase.errors import InputError, suggest
+from isophase.model.sources import as_number
+from isophase.numerics.arrays import Array
+
+DENSE_SHARE = 0.15
+"""The share of non-zero entries above which products use a dense matrix."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The matrix `entries + uniform`, in which (i, j) is the effect of node j on node i."""
+
+    entries: Any
+    uniform: float = 0.0
+    __array_priority__ = 100
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Receivers and senders."""
+        return self.entries.shape
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        limits.require_memory(
+            8.0 * self.shape[0] * self.shape[1], what="The dense weight matrix", remedy="Keep it sparse."
+        )
+        return np.asarray(self.entries.toarray() + self.uniform, dtype=dtype)
+
+    def __mul__(self, factor: float) -> Weights:
+        return Weights(self.entries * float(factor), self.uniform * float(factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Weights:
+        return self * (1 / divisor)
+
+    def __matmul__(self, values: Array) -> Array:
+        """The product with real or complex values (senders, ...)."""
+        flat = np.ascontiguousarray(values, dtype=np.result_type(values, float)).reshape(len(values), -1)
+        result = (self._matrix @ flat.view(float)).view(flat.dtype)
+        if self.uniform:
+            result += self.uniform * flat.sum(axis=0)
+        return result.reshape(self.shape[0], *values.shape[1:])
+
+    def __repr__(self) -> str:
+        return f"Weights({self.shape[0]} x {self.shape[1]}, {self.edge_count} edges)"
+
+    @cached_property
+    def _matrix(self) -> Any:
+        filled = self.entries.nnz > DENSE_SHARE * self.shape[0] * self.shape[1]
+        return self.entries.toarray() if filled else self.entries
+
+    @cached_property
+    def edge_count(self) -> int:
+        """The number of weights that are not zero."""
+        stored = int(np.count_nonzero(self.entries.data + self.uniform))
+        return stored + (self.shape[0] * self.shape[1] - self.entries.nnz if self.uniform else 0)
+
+    @cached_property
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Receiver, sender and weight of every edge, sorted by receiver."""
+        limits.require_memory(40.0 * self.edge_count, what="The list of edges", remedy="Use fewer nodes.")
+        listed = sparse.coo_array(np.asarray(self) if self.uniform else self.entries)
+        kept = listed.data != 0
+        return listed.row[kept].astype(np.intp), listed.col[kept].astype(np.intp), listed.data[kept]
+
+    @cached_property
+    def strength(self) -> float:
+        """The largest sum of absolute weights into one node."""
+        excess = self.entries.copy()
+        excess.data = np.abs(excess.data + self.uniform) - abs(self.uniform)
+        return float(excess.sum(axis=1).max() + abs(self.uniform) * self.shape[1])
+
+    def block(self, receivers: Array, senders: Array) -> Weights:
+        """The weights from some nodes to some others."""
+        if (len(receivers), len(senders)) == self.shape:
+            return self
+        return Weights(self.entries[receivers][:, senders], self.uniform)
+
+
+def as_weights(source: Any, place: str = "network.weights") -> Weights:
+    """Weights from rows, an array, a SciPy sparse matrix or a NetworkX graph."""
+    if isinstance(source, Weights):
+        return source
+    if hasattr(source, "is_directed"):
+        from isophase.model.graphs import from_graph
+
+        source = from_graph(source, place)
+    matrix = source if sparse.issparse(source) else _dense(source, place)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(
+            f"{place}: the matrix must be square, but its shape is {matrix.shape}. "
+            "Give a row and a column for each node."
+        )
+    if np.iscomplexobj(matrix):
+        raise InputError(f"{place}: the weights are complex. Put a phase lag in the coupling's equations.")
+    _check_size(matrix.shape[0], place)
+    listed = sparse.coo_array(matrix, dtype=float)
+    for k in np.flatnonzero(~np.isfinite(listed.data))[:1]:
+        raise InputError(
+            f"{place}: row {listed.row[k] + 1}, column {listed.col[k] + 1} is {listed.data[k]}. "
+            "Every weight must be a finite number; write 0 for no link."
+        )
+    return Weights(sparse.csr_array(listed))
+
+
+def _dense(source: Any, place: str) -> Array:
+    if not isinstance(source, list | tuple):
+        matrix = np.asarray(source)
+        if matrix.dtype.kind in "biufc":
+            return matrix
+        source = matrix.tolist() if matrix.ndim else [source]
+    for i, row in enumerate(source):
+        if isinstance(row, str) or not hasattr(row, "__len__"):
+            raise InputError(f"{place}: expected rows of numbers, such as [[0, 1], [1, 0]].")
+        if len(row) != len(source):
+            raise InputError(
+                f"{place}: the matrix must be square, but row {i + 1} of {len(source)} has {len(row)} "
+                "entries. Give a row and a column for each node."
+            )
+
+    def entry(value: Any, i: int, j: int) -> float:
+        plain = isinstance(value, float | bool | np.number | np.bool_) and not np.iscomplexobj(value)
+        return float(value) if plain else as_number(value, f"{place}, row {i + 1}, column {j + 1}")
+
+    return np.array([[entry(x, i, j) for j, x in enumerate(row)] for i, row in enumerate(source)])
+
+
+def _check_size(size: Any, place: str) -> int:
+    if not isinstance(size, Integral) or isinstance(size, bool) or not 1 <= int(size) <= limits.MAX_NODES:
+        raise InputError(
+            f"{place}: the number of nodes must be a whole number from 1 to {limits.MAX_NODES:,}, "
+            f"not {size!r}."
+        )
+    return int(size)
+
+
+def _both_ways(size: int, first: Array, second: Array, weight: Any) -> Weights:
+    kept = first != second
+    links = sparse.coo_array((np.ones(kept.sum()), (first[kept], second[kept])), shape=(size, size))
+    pattern = sparse.csr_array((links + links.T) > 0, dtype=float)
+    return Weights(pattern * as_number(weight, "network.weight"))
+
+
+def all_to_all(size: int, weight: float = 1.0) -> Weights:
+    """Every node linked to every other, and none to itself."""
+    weight = as_number(weight, "network.weight")
+    return Weights(-weight * sparse.eye_array(_check_size(size, "network.size"), format="csr"), weight)
+
+
+def ring(size: int, weight: float = 1.0) -> Weights:
+    """Each node linked both ways to its two neighbours on a circle."""
+    nodes = np.arange(_check_size(size, "network.size"))
+    return _both_ways(size, nodes, np.roll(nodes, 1), weight)
+
+
+def chain(size: int, weight: float = 1.0) -> Weights:
+    """Each node linked both ways to its neighbours on a line."""
+    nodes = np.arange(_check_size(size, "network.size"))
+    return _both_ways(size, nodes[1:], nodes[:-1], weight)
+
+
+def star(size: int, weight: float = 1.0) -> Weights:
+    """The first node linked both ways to each of the others."""
+    nodes = np.arange(_check_size(size, "network.size"))
+    return _both_ways(size, nodes, 0 * nodes, weight)
+
+
+def topology(name: str, size: int, weight: Any = 1.0) -> Weights:
+    """The weights of a topology, by its name in a study."""
+    known = {"all-to-all": all_to_all, "ring": ring, "chain": chain, "star": star}
+    if name not in known:
+        raise InputError(f"network.topology: unknown topology '{name}'. {suggest(str(name), known)}")
+    return known[name](size, weight)

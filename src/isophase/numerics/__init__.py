@@ -1,0 +1,1 @@
+"""Expressions, compiled kernels, series arithmetic and periodic meshes. Knows no oscillator."""

@@ -1,0 +1,1 @@
+"""Pictures, each drawn on a Matplotlib axes."""

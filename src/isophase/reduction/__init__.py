@@ -1,0 +1,1 @@
+"""Phase equations of a network: terms at given phases, and coupling functions."""

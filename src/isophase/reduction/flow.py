@@ -1,0 +1,51 @@
+"""What every reduced model offers to the analyses built on it."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from isophase.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """A reduced model at one state and eps.
+
+    `jacobian` is a dense array, or for a large network a `scipy.sparse.linalg.LinearOperator`.
+    `velocity_error` and `jacobian_error` estimate the absolute error of any entry that comes from
+    resolution and rounding. `decay` estimates the ratio between successive orders of the series:
+    at 1 or more, eps is beyond its reach. `truncation` estimates the absolute error in the
+    Jacobian that comes from cutting the series.
+    """
+
+    velocity: Array
+    jacobian: Any
+    velocity_error: float
+    jacobian_error: float
+    decay: float
+    truncation: float
+
+
+class Flow(Protocol):
+    """Equations d(state)/dt = velocity(state, eps), unchanged by adding one angle to all phases.
+
+    The state holds the `size` phases in radians and then, if `dimension` is twice that, the
+    isostable coordinates. The phases' velocities include `omega`.
+    """
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+
+    @property
+    def dimension(self) -> int:
+        """The length of a state."""
+
+    @property
+    def omega(self) -> float:
+        """The frequency without coupling or heterogeneity."""
+
+    def velocity(self, state: Array, eps: float) -> Array:
+        """d(state)/dt."""
+
+    def linearise(self, state: Array, eps: float) -> Linearisation:
+        """The velocity with its exact Jacobian and their errors."""
