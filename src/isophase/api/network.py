@@ -1,0 +1,14 @@
+"""The network that users hold."""
+
+from isophase.api.analyses import Analyses
+from isophase.model.network import NetworkModel
+
+
+class Network(NetworkModel, Analyses):
+    """The network X_i' = F(X_i) + eps * sum_j weights[i][j] * G(X_i, X_j), unreduced.
+
+    `oscillator` is one oscillator for all nodes, or a list with one for each node. `coupling` is
+    a `Coupling`, its equations alone, or a list of couplings; `weights` serves those that have
+    none of their own. `node_parameters` maps a parameter to one value for each node, and
+    `heterogeneity` adds terms `delta_i * Q(X_i)`.
+    """

@@ -1,0 +1,137 @@
+"""What the analyses return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from isophase.numerics.arrays import Array, wrap
+from isophase.numerics.orbit import Orbit
+
+SHOWN_PHASES = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LockedState:
+    """A state in which all nodes share one period.
+
+    `phases` are in [0, 2 pi), and the first is 0. `exponents` are per unit time, largest real part
+    first, without the trivial one; a large network has only its leading ones. `stable` says that
+    every real part is negative by more than its error, and `neutral` that the largest is zero
+    within its error. `name` is "sync", "splay", "antiphase", "3 clusters", "twisted 2" or
+    "asymmetric". `errors` has the estimated absolute error of `period`, `phases` and `exponents`
+    from resolution and rounding. A reduction adds `truncation`, the estimated error in the
+    exponents from cutting its series, and `decay`, the ratio between successive orders: at 1 or
+    more, eps is beyond the series' reach.
+    """
+
+    eps: float
+    phases: Array
+    period: float
+    exponents: Array
+    stable: bool
+    neutral: bool
+    name: str
+    errors: Mapping[str, float]
+    isostables: Array | None = None
+    truncation: float | None = None
+    decay: float | None = None
+    _orbit: Orbit | None = field(default=None)
+
+    def __repr__(self) -> str:
+        verdict = "stable" if self.stable else "neutral" if self.neutral else "unstable"
+        shown = ", ".join(f"{x:.5g}" for x in self.phases[:SHOWN_PHASES])
+        shown += ", ..." * (len(self.phases) > SHOWN_PHASES)
+        leading = "".join(f", leading exponent={x if x.imag else x.real:.6g}" for x in self.exponents[:1])
+        return (
+            f"LockedState({self.name}, {verdict}, eps={self.eps:.7g}, phases=[{shown}], "
+            f"period={self.period:.10g}{leading})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bifurcation:
+    """A point of a branch at which exponents cross the imaginary axis.
+
+    `value` is the swept parameter's, and equals `eps` in a sweep of eps; `error` is its estimated
+    absolute error. `kind` is "hopf", "fold", "symmetry-breaking", "branch-point" or
+    "period-doubling". `changes_stability` says that the branch is stable on one side of it.
+    """
+
+    kind: str
+    eps: float
+    value: float
+    error: float
+    changes_stability: bool
+    state: LockedState
+
+    def __repr__(self) -> str:
+        where = f"eps={self.eps:.7g}" + f", value={self.value:.7g}" * (self.value != self.eps)
+        return f"Bifurcation({self.kind}, {where}{', changes stability' * self.changes_stability})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch:
+    """A locked state followed through a parameter.
+
+    `states` are in order along the branch, with the parameter's `values`, which turn back at a
+    fold; they include the states of the `bifurcations`. `complete` says that the branch was
+    followed until it left the range or closed, and `ending` says in a sentence why it stops.
+    """
+
+    parameter: str
+    values: Array
+    states: tuple[LockedState, ...]
+    bifurcations: tuple[Bifurcation, ...]
+    complete: bool
+    ending: str
+
+    def __repr__(self) -> str:
+        found = ", ".join(f"{x.kind} at {x.value:.7g}" for x in self.bifurcations) or "no bifurcation"
+        span = f"{self.parameter} from {self.values.min():.7g} to {self.values.max():.7g}"
+        return f"Branch({span}, {len(self.states)} states; {found}{'; cut short' * (not self.complete)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """Phases over time. Arrays have a row per time and a column per node.
+
+    `unwrapped` are the phases with their whole turns kept. A full network adds `states`, which
+    maps each variable to its values, with a column for each node that has it.
+    """
+
+    eps: float
+    time: Array
+    unwrapped: Array
+    isostables: Array | None = None
+    states: Mapping[str, Array] | None = None
+
+    @property
+    def phases(self) -> Array:
+        """The phases, in [0, 2 pi)."""
+        return wrap(self.unwrapped)
+
+    @property
+    def differences(self) -> Array:
+        """The phases less the first node's, in [0, 2 pi)."""
+        return wrap(self.unwrapped - self.unwrapped[:, :1])
+
+    @property
+    def frequencies(self) -> Array:
+        """Each node's mean angular frequency over the second half of the run."""
+        middle = (len(self.time) - 1) // 2
+        return (self.unwrapped[-1] - self.unwrapped[middle]) / (self.time[-1] - self.time[middle])
+
+    def order_parameter(self, harmonic: int = 1) -> Array:
+        """The complex mean of exp(i * harmonic * phase) over the nodes, at each time."""
+        return np.exp(1j * harmonic * self.unwrapped).mean(axis=1)
+
+    def __repr__(self) -> str:
+        times, nodes = self.unwrapped.shape
+        coherence = abs(np.exp(1j * self.unwrapped[-1]).mean())
+        return (
+            f"Trajectory({nodes} nodes, eps={self.eps:.7g}, {times} times to {self.time[-1]:.7g}, "
+            f"final order parameter={coherence:.4f})"
+        )
