@@ -1,0 +1,102 @@
+"""A model from a file of any format, or from an [oscillator] table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from isophase.errors import InputError, suggest
+from isophase.io.document import Section, read_document
+from isophase.io.draft import Draft
+from isophase.io.text import errors_in, read_text
+from isophase.model import sources
+from isophase.numerics.expression import Expr, const, substitute, symbol, symbols_in
+
+MODEL_KEYS = ("equations", "parameters", "definitions", "initial", "file")
+STUDY_KEYS = (
+    *("title", "oscillator", "oscillators", "coupling", "couplings"),
+    *("network", "heterogeneity", "analysis"),
+)
+_FORMATS = {".toml": "toml", ".ode": "ode", ".xpp": "ode", ".xml": "sbml", ".sbml": "sbml"}
+
+
+def model_format(path: Path) -> str:
+    """'toml', 'ode' or 'sbml', by the file's extension. An editor's added .txt is passed over."""
+    suffix = Path(path.name.lower().removesuffix(".txt")).suffix
+    if suffix not in _FORMATS:
+        read_text(path)
+        raise InputError(
+            f"{path}: the extension does not say what the file is. Name a study or a model .toml, an "
+            "XPPAUT file .ode, and SBML .xml or .sbml."
+        )
+    return _FORMATS[suffix]
+
+
+def read_model(path: Path, through: tuple[Path, ...] = ()) -> Draft:
+    """The model in a file. `through` are the TOML files that led here."""
+    with errors_in(path):
+        match model_format(path):
+            case "ode":
+                from isophase.io.ode import read_ode
+
+                return read_ode(path)
+            case "sbml":
+                from isophase.io.sbml import read_sbml
+
+                return read_sbml(path)
+        if path.resolve() in through:
+            raise InputError("`file` leads back to this file. Point it at the model.")
+        return from_section(model_section(read_document(path)), through)
+
+
+def model_section(document: Section) -> Section:
+    """The table that holds the model in a TOML file: [oscillator], or else the top level."""
+    if "oscillator" in document:
+        return document.allow(STUDY_KEYS).table("oscillator").allow(MODEL_KEYS)
+    if "oscillators" in document:
+        raise InputError("it has several oscillators, where one is needed. Put the model in [oscillator].")
+    return document.allow((*MODEL_KEYS, "title", "oscillator"))
+
+
+def from_section(section: Section, through: tuple[Path, ...] = ()) -> Draft:
+    """The model of a table: its own equations, or those of its `file` with the table's changes."""
+    equations, definitions = (
+        sources.as_table(section.get(key), section.place(key), sources.as_expression)
+        for key in ("equations", "definitions")
+    )
+    parameters, initial = (
+        sources.as_table(section.get(key), section.place(key), sources.as_number)
+        for key in ("parameters", "initial")
+    )
+    if "file" in section:
+        base = read_model(section.file(), (*through, section.source.resolve()))
+        draft = _extended(base, equations, definitions, parameters)
+    else:
+        section.require("equations", 'equations = { x = "y", y = "-x" }, or name a model with `file`')
+        draft = Draft(equations, parameters, definitions, {})
+    for name in initial:
+        if draft.spelling(name) not in draft.equations:
+            raise InputError(
+                f"{section.place('initial')}: unknown variable '{name}'. {suggest(name, draft.equations)}"
+            )
+    start = {draft.spelling(name): const(value) for name, value in initial.items()}
+    draft = draft.with_parameters(parameters, section.place("parameters"))
+    return replace(draft, initial={**draft.initial, **start})
+
+
+def _extended(
+    base: Draft, equations: dict[str, Expr], definitions: dict[str, Expr], parameters: dict[str, float]
+) -> Draft:
+    """A file's model with more equations and definitions, and the new parameters that they use."""
+    used = symbols_in([*equations.values(), *definitions.values()])
+    spelled = {name: symbol(base.spelling(name)) for name in used}
+
+    def respelled(table: dict[str, Expr]) -> dict[str, Expr]:
+        return dict(zip(map(base.spelling, table), substitute(list(table.values()), spelled), strict=True))
+
+    definitions = respelled(definitions)
+    kept = {name: value for name, value in base.parameters.items() if name not in definitions}
+    return replace(
+        base,
+        equations={**base.equations, **respelled(equations)},
+        definitions={**base.definitions, **definitions},
+        parameters=kept | {base.spelling(key): value for key, value in parameters.items() if key in used},
+    )

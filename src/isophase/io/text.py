@@ -1,0 +1,179 @@
+"""The one place where files are opened: bounded reading, decoding, and atomic writing."""
+
+import codecs
+import os
+import re
+import secrets
+import stat
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from isophase import limits
+from isophase.errors import InputError, InputWarning, suggest
+
+StrPath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1253", "cp1251", "cp1250", "mac_roman", "cp932", "gb18030"]
+_SAMPLE_BYTES = 4096
+
+
+def check_file(path: Path, limit: int) -> None:
+    """Refuse a path that is not a regular file of at most `limit` bytes."""
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(f"{path}: there is no such file. {_nearest_file(path)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+        raise InputError(f"{path}: this is {kind}. Give the path of a file.")
+    if status.st_size > limit:
+        raise InputError(
+            f"{path}: the file has {limits.describe_bytes(status.st_size)}, and the limit for its kind is "
+            f"{limits.describe_bytes(limit)}. Check that it is the file you meant."
+        )
+    if not status.st_size:
+        raise InputError(f"{path}: the file is empty. Check that it was saved.")
+
+
+def _nearest_file(path: Path) -> str:
+    try:
+        hint = suggest(path.name, os.listdir(path.parent))
+    except (OSError, ValueError):
+        hint = ""
+    return hint if hint.startswith("Did") else "Check the path."
+
+
+def read_bytes(path: Path, *, limit: int = limits.MAX_MODEL_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    check_file(path, limit)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+
+
+def read_text(path: Path, *, limit: int = limits.MAX_MODEL_BYTES, comments: str = "#") -> str:
+    """A file's text, whatever its encoding, with every line ending in a plain newline.
+
+    A guess at a legacy code page is reported, unless it only touches what follows one of the
+    characters in `comments`.
+    """
+    data = read_bytes(path, limit=limit)
+    encoding = _unicode_encoding(data)
+    try:
+        text, guessed = data.decode(encoding), False
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(
+                f"{path}: the file is not text, or is damaged at byte {error.start}. Save it as UTF-8 text."
+            ) from None
+        data = data.removeprefix(codecs.BOM_UTF8)
+        encoding = _code_page(data)
+        text, guessed = data.decode(encoding, errors="replace"), True
+    # The last two are the end-of-file marks of DOS editors and of padded copies.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        kind = "a workbook or an archive" if data.startswith(b"PK") else "not text"
+        raise InputError(f"{path}: the file is {kind}. Save it as plain text; for a table, as CSV.")
+    if guessed:
+        _report_guess(path, text, encoding, comments)
+    return text
+
+
+def _unicode_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE_BYTES]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 > 2 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """The likeliest legacy encoding; the Western one wherever it makes as good sense as any."""
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in data[: 256 * _SAMPLE_BYTES].splitlines() if not line.isascii()]
+    matches = from_bytes(b"\n".join(lines)[:_SAMPLE_BYTES], cp_isolation=_CODE_PAGES)
+    least = min((match.chaos for match in matches), default=0.0)
+    best = {name for match in matches if match.chaos <= least for name in match.could_be_from_charset}
+    return next((name for name in _CODE_PAGES if name in best), _CODE_PAGES[0])
+
+
+def _report_guess(path: Path, text: str, encoding: str, comments: str) -> None:
+    if found := re.search(rf"^[^\n{re.escape(comments)}\x80-\U0010ffff]*([^\0-\x7f])", text, re.MULTILINE):
+        warn(
+            f"{path}, line {text.count(chr(10), 0, found.end()) + 1}: the file is not UTF-8, so {found[1]!r} "
+            f"was read in the code page {encoding}. If that is the wrong character, save the file as UTF-8."
+        )
+
+
+def warn(message: str) -> None:
+    """Tell the user of an assumption made in reading a file."""
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def errors_in(place: StrPath) -> Iterator[None]:
+    """Start the message of any InputError with `place`."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((f"{place}:", f"{place},")):
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def atomic_write(path: StrPath, *, overwrite: bool = True) -> Iterator[Path]:
+    """A temporary path to write to, which replaces `path` only if the block succeeds.
+
+    It lies beside the target and has the same suffix. It is made on entry, so a missing folder or
+    permission is reported before any work inside the block.
+    """
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    temporary = target.parent / f".{secrets.token_hex(6)}.partial{target.suffix}"
+    try:
+        _check_target(target, path, overwrite)
+        temporary.touch(exist_ok=False)
+        try:
+            yield temporary
+            _check_target(target, path, overwrite)
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Choose another place, or check the "
+            "permissions and the free space."
+        ) from None
+
+
+def _check_target(target: Path, shown: StrPath, overwrite: bool) -> None:
+    if not target.parent.is_dir():
+        raise InputError(f"{shown}: the folder {Path(shown).parent} does not exist. Create it first.")
+    if not target.exists():
+        return
+    if not target.is_file():
+        kind = "a folder" if target.is_dir() else "a device or a pipe"
+        raise InputError(f"{shown}: this is {kind}. Give the name of a file.")
+    if not overwrite:
+        raise InputError(f"{shown}: the file exists already. Move it, or choose another name.")
+    if not os.access(target, os.W_OK):
+        raise InputError(f"{shown}: the file is read-only. Choose another name.")
