@@ -100,13 +100,14 @@ def parse(text: str, place: str = "expression") -> Expr:
     try:
         result: Any = _parser().parse(text)
     except UnexpectedInput as error:
-        raise InputError(f"{place}: {_explain(text, error)}") from None
+        raise InputError(f"{place}: {explain(text, error)}") from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     return result
 
 
-def _explain(text: str, error: UnexpectedInput) -> str:
+def explain(text: str, error: UnexpectedInput) -> str:
+    """A syntax error in plain words, with a remedy."""
     token = getattr(error, "token", None)
     shown = text if len(text) < 120 else text[:117] + "..."
     if token is not None and token.type == "$END":
