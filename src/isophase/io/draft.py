@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from isophase import limits
 from isophase.errors import InputError, suggest
 from isophase.io.text import warn
 from isophase.model import sources
@@ -26,6 +27,29 @@ class Obstacle:
     place: str
     construct: str
     remedy: str
+
+
+class Expansion:
+    """What a reader gathers as it writes formulas out: the obstacles, and the size so far."""
+
+    def __init__(self) -> None:
+        self.obstacles: list[Obstacle] = []
+        self._operations = 0
+
+    def obstacle(self, place: str, construct: str, remedy: str) -> Expr:
+        """The marker of a new obstacle."""
+        self.obstacles.append(Obstacle(f"obstacle:{len(self.obstacles)}", place, construct, remedy))
+        return symbol(self.obstacles[-1].marker)
+
+    def written_out(self, body: Expr, values: Mapping[str, Expr]) -> Expr:
+        """The body of a function or a sum with values put in, within the limit on size."""
+        self._operations += len(walk([body]))
+        if self._operations > limits.MAX_OPERATIONS:
+            raise InputError(
+                "with its functions and sums written out, the model passes the limit of "
+                f"{limits.MAX_OPERATIONS:,} operations. Nest them less deeply."
+            )
+        return substitute([body], values)[0]
 
 
 @dataclass(frozen=True)
@@ -60,13 +84,16 @@ class Draft:
     def finish(self, *, name: str = "", varying: Collection[str] = ()) -> Oscillator:
         """The oscillator, or a refusal of the first obstacle that is switched on.
 
-        A parameter that switches an obstacle off becomes a definition, so that nothing can change
-        it later. Those in `varying` differ between nodes, and so switch nothing off.
+        A parameter that switches an obstacle off, or only sets starting values, becomes a definition,
+        so that no later change can pass without its effect. Those in `varying` differ between nodes, and so switch nothing off.
         """
         named = sources.inline(self.definitions, "oscillator.definitions")
         rates = substitute(list(self.equations.values()), named)
         fixed = {key: value for key, value in self.parameters.items() if key not in varying}
-        held = _held(rates, fixed, self.obstacles)
+        start = self._starting_point(named)
+        held = _held([*rates, *start.values()], fixed, self.obstacles)
+        only_at_start = set(symbols_in(start.values())).difference(symbols_in(rates))
+        held |= {key: value for key, value in self.parameters.items() if key in only_at_start}
         markers = [x.marker for x in self.obstacles]
         formulas = substitute(list(named.values()), held)
         tainted = depending_on(formulas, markers)
@@ -74,7 +101,7 @@ class Draft:
             dict(zip(self.equations, substitute(rates, held), strict=True)),
             parameters={key: value for key, value in self.parameters.items() if key not in held},
             definitions={key: x for key, x in zip(named, formulas, strict=True) if x not in tainted} | held,
-            initial=self._starting_point(named),
+            initial=dict(zip(start, substitute(list(start.values()), self.parameters), strict=True)),
             name=name,
             ignore_case=self.ignore_case,
         )
@@ -85,7 +112,7 @@ class Draft:
         start = dict.fromkeys(self.equations, ZERO) | dict(self.initial)
         start = dict(zip(start, substitute(list(start.values()), named), strict=True))
         start = sources.inline(start, "oscillator.initial")
-        return dict(zip(start, substitute(list(start.values()), {**self.parameters, "t": 0}), strict=True))
+        return dict(zip(start, substitute(list(start.values()), {"t": 0}), strict=True))
 
 
 def _held(rates: list[Expr], values: Mapping[str, float], obstacles: Sequence[Obstacle]) -> dict[str, float]:

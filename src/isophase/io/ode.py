@@ -51,7 +51,7 @@ def read_ode(path: Path) -> Draft:
     definitions = _definitions(of("fixed", "derived"), [*rates, "t"], formulas)
     definitions |= dict(_auxiliaries(listed, declared, formulas))
     initial = dict(_initial_values(listed, rates, formulas))
-    draft = Draft(rates, parameters, definitions, initial, formulas.obstacles, ignore_case=True)
+    draft = Draft(rates, parameters, definitions, initial, formulas.expansion.obstacles, ignore_case=True)
     return with_events(draft, [x for x in listed if x.kind == "global"], formulas)
 
 

@@ -11,9 +11,8 @@ from lark import Lark, Token, UnexpectedInput, v_args
 from lark.exceptions import VisitError
 from lark.visitors import Transformer_NonRecursive
 
-from isophase import limits
 from isophase.errors import InputError, suggest
-from isophase.io.draft import Obstacle
+from isophase.io.draft import Expansion
 from isophase.io.ode_lines import Line
 from isophase.model.parser import check_size, explain
 from isophase.model.vocabulary import call, compare
@@ -69,19 +68,17 @@ class Formulas(Transformer_NonRecursive[Token, Expr]):
         self.names: dict[str, Expr] = {"t": symbol("t"), "pi": const(math.pi)}
         self.tables: dict[str, Expr] = {}
         self.rows: list[list[Expr]] = []
-        self.obstacles: list[Obstacle] = []
+        self.expansion = Expansion()
         self._functions: dict[str, tuple[int, Expr]] = {}
         self._shifts: dict[Expr, tuple[Expr, Expr, Line]] = {}
         self._odd_names: dict[str, str] = {}
         self._local: Mapping[str, Expr] = {}
         self._line = Line("", "")
         self._typical = False
-        self._work = 0
 
     def obstacle(self, line: Line, construct: str, remedy: str) -> Expr:
         """The marker of a new obstacle."""
-        self.obstacles.append(Obstacle(f"obstacle:{len(self.obstacles)}", line.place, construct, remedy))
-        return symbol(self.obstacles[-1].marker)
+        return self.expansion.obstacle(line.place, construct, remedy)
 
     def rename(self, written: str, name: str) -> None:
         """Read `written`, which XPPAUT allows as a name and the grammar does not, as `name`."""
@@ -185,7 +182,6 @@ class Formulas(Transformer_NonRecursive[Token, Expr]):
         if not all(x.op == "const" and math.isfinite(x.value) for x in (first, last)):
             return self.obstacle(self._line, "a `sum` with limits that vary", "Write the limits as numbers.")
         indices = range(int(first.value), int(last.value) + 1)
-        self._spend(max(0, indices.stop - indices.start))
         return total(self._bound(term, {_INDEX: const(k)}) for k in indices)
 
     def _shift(self, start: Expr, offset: Expr, line: Line) -> Expr:
@@ -199,18 +195,8 @@ class Formulas(Transformer_NonRecursive[Token, Expr]):
         return marker
 
     def _bound(self, body: Expr, values: Mapping[str, Expr]) -> Expr:
-        nodes = walk([body])
-        self._spend(len(nodes))
         shifted = {}
-        for marker in [x for x in nodes if x in self._shifts]:
+        for marker in [x for x in walk([body]) if x in self._shifts] if self._shifts else []:
             start, offset, line = self._shifts[marker]
             shifted[marker.value] = self._shift(start, substitute([offset], values)[0], line)
-        return substitute([body], {**values, **shifted})[0]
-
-    def _spend(self, operations: int) -> None:
-        self._work += operations
-        if self._work > limits.MAX_OPERATIONS:
-            raise InputError(
-                f"with its functions and sums written out, the model passes the limit of "
-                f"{limits.MAX_OPERATIONS:,} operations. Nest them less deeply."
-            )
+        return self.expansion.written_out(body, {**values, **shifted})

@@ -62,11 +62,11 @@ def read_bytes(path: Path, *, limit: int = limits.MAX_MODEL_BYTES) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
 
 
-def read_text(path: Path, *, limit: int = limits.MAX_MODEL_BYTES, comments: str = "#") -> str:
+def read_text(path: Path, *, limit: int = limits.MAX_MODEL_BYTES, comments: str | None = "#") -> str:
     """A file's text, whatever its encoding, with every line ending in a plain newline.
 
     A guess at a legacy code page is reported, unless it only touches what follows one of the
-    characters in `comments`.
+    characters in `comments`, or `comments` is None: then all that matters is in ASCII.
     """
     data = read_bytes(path, limit=limit)
     encoding = _unicode_encoding(data)
@@ -85,7 +85,7 @@ def read_text(path: Path, *, limit: int = limits.MAX_MODEL_BYTES, comments: str 
     if "\0" in text:
         kind = "a workbook or an archive" if data.startswith(b"PK") else "not text"
         raise InputError(f"{path}: the file is {kind}. Save it as plain text; for a table, as CSV.")
-    if guessed:
+    if guessed and comments is not None:
         _report_guess(path, text, encoding, comments)
     return text
 
