@@ -1,53 +1,132 @@
 """From a rough starting point to the limit cycle."""
 
-import numpy as np
-from scipy.integrate import solve_ivp
+import warnings
 
-from isophase.cycle.limit_cycle import Cycle, phase_response
-from isophase.model.essential import essential
+import numpy as np
+
+from isophase.cycle import verdicts
+from isophase.cycle.crossings import first_change, symbols
+from isophase.cycle.limit_cycle import Cycle
+from isophase.cycle.refinement import Solution, mesh_errors
+from isophase.cycle.settling import STAGE, Candidate, examine, settle
+from isophase.cycle.switches import active_switches
+from isophase.cycle.walker import through_stimulus
+from isophase.errors import AccuracyWarning, ComputationError, InputWarning
+from isophase.model.essential import Essential, essential
 from isophase.model.oscillator import Oscillator
-from isophase.numerics.arrays import TWO_PI
-from isophase.numerics.mesh import Curve, Mesh
-from isophase.numerics.orbit import Orbit, resolve
-from isophase.numerics.periodic import propagators
-from isophase.numerics.product_spectrum import log_eigenvalues
+from isophase.numerics.arrays import TWO_PI, Array
+from isophase.numerics.mesh import Curve
 from isophase.progress import Progress, silent
+
+WARN_ABOVE = {"period": 1e-6, "state": 1e-5, "phase_response": 1e-5, "floquet_exponents": 1e-2}
+FAIL_ABOVE = {"period": 1e-3, "state": 0.1}
+"""Relative errors that are poor, and that leave no cycle worth the name."""
+FLAT = 1e-9
+"""A variable whose range is below this share of its size has no maximum to mark phase 0."""
+RIVAL = 0.05
+"""Sampled maxima within this share of the range from the top may be the highest."""
+OFF_ZERO = 1e-12
 
 
 def find_cycle(oscillator: Oscillator, *, near: Cycle | None = None, progress: Progress = silent) -> Cycle:
     """The stable limit cycle that the oscillator settles on from its initial values.
 
-    `near` is the cycle of the same equations at nearby parameter values, to start from.
+    `near` is the cycle of the same equations at nearby parameter values, to start from; if it leads
+    to no stable cycle, the search starts afresh. A model that has none raises `ComputationError`,
+    which says what it does instead.
     """
-    core = essential(oscillator).oscillator
-    field = core._field
-    state, span = np.array(list(core.initial.values())), 10.0
-    while near is None:
-        run = solve_ivp(
-            lambda t, y: field(y), (0, span), state, "LSODA", rtol=1e-8, atol=1e-11, dense_output=True
+    form = essential(oscillator)
+    core, notes = form.oscillator, list(form.notes)
+    try:
+        with np.errstate(all="ignore"):
+            found = _continued(core, near) or settle(core, _start(oscillator, form, notes), notes, progress)
+            cycle = _described(found, notes)
+    except MemoryError as error:
+        raise ComputationError(
+            f"the cycle is too large to resolve here ({error}). Simplify the model, or free some memory."
+        ) from None
+    except ComputationError as error:
+        raise ComputationError(" ".join([str(error), *notes])) from None
+    _check_accuracy(cycle)
+    for note in cycle.notes:
+        if near is None or note not in near.notes:
+            warnings.warn(note, InputWarning, stacklevel=2)
+    progress(STAGE, 1.0)
+    return cycle
+
+
+def _continued(core: Oscillator, near: Cycle | None) -> Candidate | None:
+    if near is None or near.variables != core.variables:
+        return None
+    found = examine(core, near._orbit)
+    return found if found and found.stability > 0 else None
+
+
+def _start(oscillator: Oscillator, form: Essential, notes: list[str]) -> Array:
+    """The state to run from: after any stimulus, and where the rates are numbers."""
+    core = form.oscillator
+    values = through_stimulus(oscillator, form.stimulus_times) if form.stimulus_times else core.initial
+    state = np.array([values[name] for name in core.variables])
+    if not np.isfinite(core._field(state)).all() and not state.all():
+        moved = np.where(state == 0, OFF_ZERO * (np.abs(state).max() or 1.0), state)
+        if np.isfinite(core._field(moved)).all():
+            notes.append("The rates are not defined at initial values of 0, so those started just above it.")
+            return moved
+    if not np.isfinite(rates := core._field(state)).all():
+        raise ComputationError(
+            f"the rate of {core.variables[np.isfinite(rates).argmin()]} is not a finite number at the "
+            f"initial values ({verdicts.shown(core, state)}). Start where every formula is defined."
         )
-        x = run.y[0] - (run.y[0].max() + run.y[0].min()) / 2
-        up = np.flatnonzero((x[:-1] < 0) & (x[1:] >= 0))
-        state, span = run.y[:, -1], 2 * span
-        if len(up) > 10:
-            times = run.t[up] - x[up] * np.diff(run.t)[up] / np.diff(x)[up]
-            period = times[-1] - times[-2]
-            steps = np.array([times[-2], *run.t[up[-2] + 1 : up[-1]], times[-1]]) - times[-2]
-            mesh = Mesh.from_counts(steps * TWO_PI / period, np.full(len(steps) - 1, 0.15))
-            guess = Orbit(Curve(mesh, run.sol(times[-2] + mesh.points * period / TWO_PI)), period)
-            break
-    else:
-        guess = near._orbit
-    orbit = resolve(field, guess, 1e-10)
-    peak = orbit.curve.mesh.points[orbit.curve.values[0].argmax()]
-    for _ in range(8):
-        y = orbit.curve(peak)
-        peak -= field(y)[0] / (field.jacobian(y) @ field(y))[0] / (orbit.period / TWO_PI)
-    orbit = Orbit(orbit.curve.shifted(-peak), orbit.period)
-    mesh, scale, pace = orbit.curve.mesh, orbit.scale, orbit.period / TWO_PI
-    rates = np.abs(np.linalg.eigvals(field.jacobian(orbit.curve.values).T)).max(axis=1) * pace
-    fine = Mesh.from_counts(mesh.breaks, np.maximum(1, mesh.pieces(rates).max(axis=1) * mesh.widths / 4))
-    matrix = field.jacobian(orbit.curve(fine.points)) * pace * (scale / scale[:, None])[..., None]
-    exponents = log_eigenvalues(propagators(fine.widths, matrix)) / orbit.period
-    exponents = np.delete(exponents, np.abs(exponents).argmin())
-    return Cycle(core, orbit.period, exponents, {}, orbit.curve, phase_response(core, orbit))
+    return state
+
+
+def _described(found: Candidate, notes: list[str]) -> Cycle:
+    solution = found.solution
+    core, curve = solution.oscillator, solution.orbit.curve
+    errors = mesh_errors(solution)
+    errors["floquet_exponents"] = float(np.max(found.errors / np.abs(found.exponents)))
+    marker = int(np.argmax(np.ptp(curve.values, axis=1) > FLAT * np.abs(curve.values).max(axis=1)))
+    if marker:
+        notes.append(
+            f"{core.variables[0]} is constant on the cycle, so phase 0 is at the highest maximum of "
+            f"{core.variables[marker]}."
+        )
+    peak = _highest_maximum(solution, marker)
+    names = {formula: name for name, formula in core.definitions.items()}
+    switches = tuple(x.text for x in active_switches(core._rates, symbols(core, curve.values), names))
+    states = curve.shifted(-peak)
+    responses = Curve(states.mesh, solution.response.values)
+    return Cycle(core, solution.orbit.period, found.exponents, errors, states, responses, switches, (*notes,))
+
+
+def _highest_maximum(solution: Solution, row: int) -> float:
+    """The phase at which one variable is largest."""
+    curve, field = solution.orbit.curve, solution.oscillator._field
+    values, points = curve.values[row], curve.mesh.points
+    tops = (values >= np.roll(values, 1)) & (values > np.roll(values, -1))
+    tops = np.flatnonzero(tops & (values >= values.max() - RIVAL * np.ptp(values)))
+    around = np.concatenate([points[-1:] - TWO_PI, points, points[:1] + TWO_PI])
+    peaks = first_change(lambda phases: field(curve(phases))[row] > 0, around[tops], around[tops + 2])[0]
+    peaks = np.append(peaks, points[values.argmax()])
+    heights = curve(peaks)[row]
+    heights[-1] -= FLAT * np.ptp(values)
+    return float(peaks[heights.argmax()])
+
+
+def _check_accuracy(cycle: Cycle) -> None:
+    def listed(limits: dict[str, float]) -> str:
+        poor = [name for name, limit in limits.items() if not cycle.errors[name] <= limit]
+        return ", ".join(f"{name.replace('_', ' ')} {cycle.errors[name]:.1g}" for name in poor)
+
+    cause = (
+        f"The switches {', '.join(cycle.switches)} may be the cause: try smooth functions in their place."
+        if cycle.switches
+        else "It is very sensitive, as near a bifurcation or a canard: change a parameter a little."
+    )
+    if poor := listed(FAIL_ABOVE):
+        raise ComputationError(
+            f"a cycle of period about {cycle.period:.3g} is unresolved (relative errors: {poor}). {cause}"
+        )
+    if poor := listed(WARN_ABOVE):
+        message = f"the cycle is less accurate than usual (relative errors: {poor}). {cause}"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)

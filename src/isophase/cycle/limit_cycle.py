@@ -1,15 +1,16 @@
 """The limit cycle of one oscillator."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from isophase.cycle.crossings import jumping_solver
 from isophase.model.oscillator import Oscillator
 from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.mesh import Curve
 from isophase.numerics.orbit import Orbit
-from isophase.numerics.periodic import PeriodicSolver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,17 +59,21 @@ class Cycle:
         return f"Cycle(period={self.period:.10g}, slowest Floquet exponent={slowest:.6g})"
 
 
-def phase_response(oscillator: Oscillator, orbit: Orbit) -> Curve:
-    """The periodic solution of -Z' = J^T Z with Z.Y' = 1, on the orbit's mesh."""
+def phase_response(oscillator: Oscillator, orbit: Orbit, jumps: Mapping[int, Array] | None = None) -> Curve:
+    """The periodic solution of -Z' = J^T Z with Z.Y' = 1, on the orbit's mesh.
+
+    `jumps` has the saltation matrix at each break where a switch is crossed.
+    """
     mesh, states, scale = orbit.curve.mesh, orbit.curve.values, orbit.scale
     field, pace = oscillator._field, orbit.period / TWO_PI
     tangent = field(states) * pace
-    solver = PeriodicSolver(
+    solve = jumping_solver(
         mesh,
         field.jacobian(states).transpose(1, 0, 2) * pace,
-        columns=(tangent / scale[:, None] ** 2)[None],
-        rows=tangent[None],
+        {k: jump.T for k, jump in (jumps or {}).items()},
+        column=tangent / scale[:, None] ** 2,
+        row=tangent,
         scale=1 / scale,
         backward=True,
     )
-    return Curve(mesh, solver(np.zeros_like(states), np.ones(1))[0])
+    return Curve(mesh, solve(np.zeros_like(states), 1.0)[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +22,14 @@ MAX_NEWTON_STEPS = 30
 MAX_ADAPTATIONS = 14
 FLAT_VARIABLE = 1e-6
 """No variable's scale is taken smaller than this share of its size."""
+MAX_IDLE_STEPS = 6
+"""Newton steps in a row that may fail to be the smallest so far."""
+MAX_CHANGE = 0.3
+"""The largest step, as a share of the period or of a variable's reach."""
+VANISHED = 1e-11
+"""A variable that shrinks to this share of its guessed scale is zero on the orbit."""
+ROUNDING = 2e-14
+NO_CONVERGENCE = "Newton's method did not converge on a periodic orbit"
 
 
 class VectorField(Protocol):
@@ -60,7 +69,7 @@ class Orbit:
     curve: Curve
     period: float
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """The typical size of a change in each variable."""
         values = self.curve.values
@@ -68,38 +77,68 @@ class Orbit:
         return np.where(scale > 1e-30 * scale.max(), scale, scale.max())
 
 
+class NewtonControl:
+    """Judges the steps of Newton's method from `guess`: how far to go, and when to stop."""
+
+    def __init__(self, guess: Orbit) -> None:
+        self._scale = guess.scale[:, None]
+        self._reach = np.maximum(self._scale, MAX_CHANGE * np.abs(guess.curve.values).max(axis=1)[:, None])
+        self._sizes = [np.inf]
+
+    def damping(self, step: Array, stretch: float) -> float:
+        """The share to take of a step in the states and in the period's logarithm; raises if it is lost."""
+        self._sizes.append(float(np.max([np.abs(step / self._scale).max(), abs(stretch)])))
+        idle = len(self._sizes) - 1 - np.argmin(self._sizes)
+        if not np.isfinite(self._sizes[-1]) or idle > MAX_IDLE_STEPS or len(self._sizes) > MAX_NEWTON_STEPS:
+            raise ComputationError(NO_CONVERGENCE)
+        return MAX_CHANGE / max(np.abs(step / self._reach).max(), abs(stretch), MAX_CHANGE)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last step was too small to matter, or down to rounding."""
+        previous, size = [np.inf, *self._sizes][-2:]
+        return size < NEWTON_TOLERANCE or previous / 2 < size < NEWTON_FLOOR
+
+    @property
+    def stale(self) -> bool:
+        """Whether the next step needs a new Jacobian."""
+        previous, size = [np.inf, *self._sizes][-2:]
+        return size > 1e-2 or NEWTON_FLOOR < size > previous / 10
+
+    def finished(self, curve: Curve, period: float) -> Orbit:
+        """The converged orbit; raises if it has shrunk to a point."""
+        if np.max(np.ptp(curve.values, axis=1)[:, None] / self._reach) < NEWTON_FLOOR:
+            raise ComputationError("Newton's method found an equilibrium, not a periodic orbit")
+        present = np.abs(curve.values / self._scale).max(axis=1, keepdims=True) > VANISHED
+        return Orbit(Curve(curve.mesh, curve.values * present), float(period))
+
+
+@np.errstate(all="ignore")
 def newton(field: VectorField, guess: Orbit) -> Orbit:
     """The orbit near `guess`, on its mesh and at its phase."""
     mesh, states, period, scale = guess.curve.mesh, guess.curve.values, guess.period, guess.scale
     row = mesh.derivative(states) / scale[:, None] ** 2
-    solver, previous = None, np.inf
-    for _ in range(MAX_NEWTON_STEPS):
+    control = NewtonControl(guess)
+    while not control.converged:
         velocity = field(states) * (period / TWO_PI)
-        if not np.isfinite(velocity).all():
-            break
-        if solver is None:
+        if control.stale:
+            solver = None  # Frees the old factors before the new ones are made.
             matrix = field.jacobian(states) * (period / TWO_PI)
             solver = PeriodicSolver(mesh, matrix, columns=-velocity[None], rows=row[None], scale=scale)
+        assert solver is not None
         step, (stretch,) = solver(velocity - mesh.derivative(states))
-        size = max(np.abs(step / scale[:, None]).max(), abs(stretch))
-        if not np.isfinite(size):
-            break
-        damping = min(1.0, 0.3 / max(size, 1e-300))
+        damping = control.damping(step, stretch)
         states, period = states + damping * step, period * (1 + damping * stretch)
-        if size < NEWTON_TOLERANCE or previous / 2 < size < NEWTON_FLOOR:
-            return Orbit(Curve(mesh, states), float(period))
-        if size > 1e-3 or NEWTON_FLOOR < size > previous / 10:
-            solver = None
-        previous = size
-    raise ComputationError("Newton's method did not converge on a periodic orbit")
+    return control.finished(Curve(mesh, states), period)
 
 
 def resolve(field: VectorField, guess: Orbit, roughness: float) -> Orbit:
     """The orbit near `guess`, on a mesh adapted until each variable's roughness is that small."""
     orbit = newton(field, guess)
     for _ in range(MAX_ADAPTATIONS):
-        mesh = orbit.curve.mesh
-        found = mesh.roughness(orbit.curve.values / orbit.scale[:, None])
+        mesh, states = orbit.curve.mesh, orbit.curve.values
+        scale = np.maximum(orbit.scale, np.abs(states).max(axis=1) * ROUNDING / roughness)
+        found = mesh.roughness(states / scale[:, None])
         if found.max() < roughness:
             return orbit
         orbit = newton(field, Orbit(orbit.curve.on(mesh.adapted(found, roughness / 30)), orbit.period))

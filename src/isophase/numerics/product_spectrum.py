@@ -5,6 +5,7 @@ around the cycle splits the spectrum into groups of like size instead, and each 
 product is safe to form.
 """
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,8 @@ MAX_GROUP_SPREAD = 12.0
 """The natural logarithm of the largest ratio of sizes within one group."""
 MAX_MERGED_CONDITION = 1e5
 MAX_SWEEPS = 200
+FROZEN_SPREAD = 11.0
+"""The natural logarithm of the largest ratio of eigenvalues within one frozen factor."""
 
 
 def log_eigenvalues(maps: Array) -> Array:
@@ -39,6 +42,56 @@ def log_eigenvalues(maps: Array) -> Array:
     raise ComputationError("the iteration for the Floquet exponents did not converge")
 
 
+def frozen_logs(generators: Array, jumps: Mapping[int, Array]) -> Array:
+    """As `log_eigenvalues`, of the exponentials of `generators`, however stiff; good to about 1.
+
+    A wide gap between two eigenvalues separates their modes just as a moderate one does. So each
+    factor's gaps are narrowed until it can be formed, and what was taken out is added at the end.
+    `jumps` are further factors, each applied before the generator of that index.
+    """
+    values, vectors = np.linalg.eig(generators)
+    order = np.argsort(-values.real, axis=1)
+    values, vectors = np.take_along_axis(values, order, 1), np.take_along_axis(vectors, order[:, None], 2)
+    gaps = -np.diff(values.real, axis=1)
+    rising = np.sort(gaps, axis=1)
+    room = (FROZEN_SPREAD - np.cumsum(rising, axis=1) + rising) / np.arange(gaps.shape[1], 0, -1)
+    kept = -np.cumsum(np.pad(np.minimum(gaps, room.max(axis=1)[:, None]), ((0, 0), (1, 0))), axis=1)
+    maps = ((vectors * np.exp(kept + 1j * values.imag)[:, None]) @ np.linalg.inv(vectors)).real
+    for k, jump in jumps.items():
+        maps[k] = maps[k] @ jump
+    logs = log_eigenvalues(maps) + (values.real - kept).sum(axis=0)
+    for k in np.flatnonzero((logs.imag[:-1] > 0) & (logs.imag[:-1] == -logs.imag[1:])):
+        pair = logs[k : k + 2]
+        pair[:] = pair.real if np.ptp(pair.real) > 1 else pair.real.mean() + 1j * pair.imag
+    return logs
+
+
+def transverse(maps: Array, tangents: Array, *, closed: bool = True) -> Array:
+    """The maps across a solution of theirs, given as `tangents` (maps, n) at the start of each.
+
+    Unless the solution is `closed`, the first and last map are left out.
+    """
+    # One step damps the error that a tangent has along stiff modes.
+    mirrors = np.roll((maps @ tangents[..., None])[..., 0], 1, axis=0)
+    mirrors[:, 0] += np.copysign(np.linalg.norm(mirrors, axis=1) + 1e-150, mirrors[:, 0])
+    mirrors /= np.linalg.norm(mirrors, axis=1, keepdims=True)
+    across = np.eye(maps.shape[1])[:, 1:] - 2 * mirrors[:, :, None] * mirrors[:, None, 1:]
+    result = np.roll(across, -1, axis=0).transpose(0, 2, 1) @ maps @ across
+    return result if closed else result[1:-1]
+
+
+def scaled_product(maps: Array) -> tuple[Array, float]:
+    """The product maps[-1] @ ... @ maps[0] divided by its size, and the logarithm of that size."""
+    logarithm = 0.0
+    while len(maps) > 1:
+        pairs = len(maps) // 2
+        products = maps[1 : 2 * pairs : 2] @ maps[0 : 2 * pairs : 2]
+        sizes = np.abs(products).max(axis=(1, 2), keepdims=True) + 1e-300
+        logarithm += np.log(sizes).sum()
+        maps = np.concatenate([products / sizes, maps[2 * pairs :]])
+    return maps[0], logarithm
+
+
 def _merged(maps: Array) -> Array:
     """Multiply neighbours while their product stays well conditioned."""
     while len(maps) > 1:
@@ -59,11 +112,6 @@ def _merged(maps: Array) -> Array:
 
 
 def _group(triangles: Array, turn: Array) -> Array:
-    logarithm = 0.0
-    while len(triangles) > 1:
-        pairs = len(triangles) // 2
-        products = triangles[1 : 2 * pairs : 2] @ triangles[0 : 2 * pairs : 2]
-        sizes = np.abs(products).max(axis=(1, 2), keepdims=True) + 1e-300
-        logarithm += np.log(sizes).sum()
-        triangles = np.concatenate([products / sizes, triangles[2 * pairs :]])
-    return logarithm + np.log(np.linalg.eigvals(turn @ triangles[0]).astype(complex) + 1e-300)
+    product, logarithm = scaled_product(triangles)
+    values = np.linalg.eigvals(turn @ product)
+    return logarithm + np.log(values.real + 1e-300 + 1j * (values.imag + 0.0))

@@ -1,0 +1,136 @@
+"""Which switches (`heav`, `abs`, `max`, `if`, `floor`...) really change side on given samples."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isophase.model.printing import to_text
+from isophase.numerics.arrays import Array
+from isophase.numerics.expression import Expr, evaluate, symbols_in, walk
+
+JUMP_TOLERANCE = 1e-6
+"""A step across a switch below this share of the expression's size is no jump."""
+BISECTIONS = 50
+PROBES = 32
+"""The crossings of one switch at which continuity is tested."""
+TEXT_LIMIT = 120
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A switch that changes side, and whether the expressions are `continuous` across it."""
+
+    text: str
+    continuous: bool
+
+
+def active_switches(
+    roots: Sequence[Expr], values: Mapping[str, Any], names: Mapping[Expr, str] | None = None
+) -> list[Switch]:
+    """The switches that change side between neighbouring samples, where that affects `roots`.
+
+    `values` has a number or an array for each symbol. The arrays broadcast to a grid whose every
+    axis runs once round a cycle. `names` shorten the texts.
+    """
+    found: dict[str, bool] = {}
+    for node, (before, after) in side_changes(roots, values).items():
+        text = to_text(node, names, limit=TEXT_LIMIT)
+        found[text] = found.get(text, True) and _is_continuous(roots, node, values, before, after)
+    return [Switch(*item) for item in found.items()]
+
+
+def side(node: Expr, values: Mapping[str, Any]) -> Array:
+    """A number for each sample that changes only where the switch `node` does."""
+    return _side(node, evaluate(node.args[:1], values)[0])
+
+
+def side_changes(roots: Sequence[Expr], values: Mapping[str, Any]) -> dict[Expr, tuple[Array, Array]]:
+    """For each switch that matters, inner ones first, the flat indices of samples either side of it."""
+    nodes = _above_switches(roots)
+    if not nodes:
+        return {}
+    shape = _grid(roots, values)
+    needed = list({x: None for node in nodes for x in _deciding(node)})
+    known = dict(zip(needed, evaluate(needed, values), strict=True))
+    live = {root: np.ones(shape, dtype=bool) for root in roots}
+    found = {}
+    for node in nodes[::-1]:
+        if (mask := live.pop(node, None)) is None:
+            continue
+        passes = _passes(node, known)
+        if node.op in ("where", "floor"):
+            before, after = _changes(np.broadcast_to(_side(node, known[node.args[0]]), shape), mask)
+            passes[0] = np.zeros(shape, dtype=bool)
+            passes[0].flat[before] = passes[0].flat[after] = True
+            if len(before):
+                found[node] = before, after
+        for argument, passing in zip(node.args, passes, strict=True):
+            live[argument] = live.get(argument, False) | (mask & passing)
+    return dict(reversed(found.items()))
+
+
+def _grid(roots: Sequence[Expr], values: Mapping[str, Any]) -> tuple[int, ...]:
+    return np.broadcast_shapes((1,), *(np.shape(values[name]) for name in symbols_in(roots)))
+
+
+def _above_switches(roots: Sequence[Expr]) -> list[Expr]:
+    """The switches and the nodes that use them, each after its arguments."""
+    found: dict[Expr, None] = {}
+    for node in walk(roots):
+        if node.op in ("where", "floor") or any(x in found for x in node.args):
+            found[node] = None
+    return list(found)
+
+
+def _deciding(node: Expr) -> tuple[Expr, ...]:
+    """The arguments whose values decide whether the others have an effect."""
+    return node.args[: {"mul": 2, "div": 1, "where": 1, "patch": 1, "floor": 1}.get(node.op, 0)]
+
+
+def _passes(node: Expr, known: Mapping[Expr, Any]) -> list[Any]:
+    """For each argument, the samples at which it has an effect on the node."""
+    match node.op:
+        case "mul":
+            return [known[x] != 0 for x in node.args[::-1]]
+        case "div":
+            return [True, known[node.args[0]] != 0]
+        case "where" | "patch":
+            above = np.asarray(known[node.args[0]] >= 0)
+            return [False, above, ~above]
+    return [True] * len(node.args)
+
+
+def _side(node: Expr, test: Any) -> Array:
+    return np.nan_to_num(np.floor(test)) if node.op == "floor" else np.asarray(test >= 0)
+
+
+def _changes(sides: Array, live: Array) -> tuple[Array, Array]:
+    """The neighbours on different sides, of which at least one is live."""
+    index = np.arange(sides.size).reshape(sides.shape)
+    before, after = [], []
+    for axis in range(sides.ndim):
+        changed = (sides != np.roll(sides, -1, axis)) & (live | np.roll(live, -1, axis))
+        before.append(index[changed])
+        after.append(np.roll(index, -1, axis)[changed])
+    return np.concatenate(before), np.concatenate(after)
+
+
+def _is_continuous(
+    roots: Sequence[Expr], node: Expr, values: Mapping[str, Any], before: Array, after: Array
+) -> bool:
+    """Close in on the switch along the line between two samples, and compare the two sides."""
+    shape, chosen = _grid(roots, values), np.linspace(0, len(before) - 1, PROBES).astype(int)
+    pairs = np.array([before[chosen], after[chosen]])
+    ends = {x: np.broadcast_to(values[x], shape).flat[pairs].astype(float) for x in symbols_in(roots)}
+    first = side(node, {name: x[0] for name, x in ends.items()})
+    for _ in range(BISECTIONS):
+        middle = {name: x.mean(axis=0) for name, x in ends.items()}
+        moved = (side(node, middle) != first).astype(int)
+        for name, x in ends.items():
+            x[moved, np.arange(PROBES)] = middle[name]
+    return all(
+        np.ptp(np.broadcast_to(near, pairs.shape), axis=0).max() <= JUMP_TOLERANCE * np.abs(whole).max()
+        for near, whole in zip(evaluate(roots, ends), evaluate(roots, values), strict=True)
+    )

@@ -1,0 +1,109 @@
+"""The forward run from the initial values, in rounds of growing length, free of any units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isophase.cycle import verdicts
+from isophase.cycle.path import Path, fastest_time, integrate
+from isophase.model.oscillator import Oscillator
+from isophase.numerics.arrays import Array
+from isophase.numerics.expression import ONE
+from isophase.numerics.orbit import CompiledField
+
+FIRST_ROUND = 200
+GROWTH = 1.5
+TOLERANCES = ((3_000, 1e-7), (150_000, 1e-9), (np.inf, 1e-10))
+"""The solver's tolerance while the steps taken are below each number."""
+HORIZON = 1e16
+"""The longest round, in units of the fastest time scale at the start."""
+TINY = 1e-30
+"""The size taken for a variable that has been 0 so far."""
+DEPTH = 1e-12
+"""A variable is followed down to this share of its largest size."""
+SMALL_RANGE, SMALL_SIZE = 1e-3, 1e-7
+"""Motion is measured against a variable's range, or these shares of its size and its largest size."""
+NUDGE = 1e-3
+MAX_RETRIES = 3
+STIMULUS_STEPS = 100_000
+STEPS_PER_STAGE = 200
+
+
+class Walker:
+    """Holds the `path` of the last two rounds, and counts the `steps` of all."""
+
+    def __init__(self, oscillator: Oscillator, state: Array) -> None:
+        self.oscillator, self._field = oscillator, oscillator._field
+        self.steps, self.at_horizon = 0, False
+        self.peaks = np.abs(state)
+        self._horizon = HORIZON * fastest_time(self._field, state)
+        self._round = FIRST_ROUND
+        self._restart(state)
+
+    @property
+    def scale(self) -> Array:
+        """What the motion of each variable is measured against."""
+        floors = np.maximum(SMALL_RANGE * self.path.sizes, SMALL_SIZE * self.peaks + TINY)
+        return np.maximum(np.ptp(self.path.states, axis=1), floors)
+
+    def advance(self) -> None:
+        """Run one more round; raises if the solution blows up or cannot be continued."""
+        tolerance = next(x for limit, x in TOLERANCES if self.steps < limit)
+        floor = self._floor()
+        for _ in range(MAX_RETRIES):
+            options = {"steps": self._round, "duration": self._horizon, "tolerance": tolerance}
+            run = integrate(self._field, self.path.end, floor=floor, **options)  # type: ignore[arg-type]
+            self.at_horizon = run.times[-1] >= self._horizon
+            if self.at_horizon or len(run.times) > self._round:
+                break
+            tolerance, floor = max(tolerance / 100, 1e-12), floor * 1e-4
+        else:
+            raise verdicts.breakdown(self.oscillator, run, self.peaks)
+        self.path, self._last = self._last.then(run), run
+        self.peaks = np.maximum(self.peaks, run.sizes)
+        self.steps += len(run.times)
+        self._round = self._round if self.at_horizon else int(self._round * GROWTH)
+
+    def nudge(self, direction: Array) -> None:
+        """Move a little way along `direction` from the end of the path, and forget the path."""
+        sizes = np.where(self.peaks > 0, self.peaks, np.inf)
+        reach = np.abs(direction / sizes).max()
+        reach = reach if reach > DEPTH * np.abs(direction).max() / sizes.min() else np.abs(direction).max()
+        self._restart(self.path.end + direction * (NUDGE / reach))
+
+    def _restart(self, state: Array) -> None:
+        self.path = self._last = Path(np.zeros(1), state[:, None])
+
+    def _floor(self) -> Array:
+        """The size below which each variable's error is absolute."""
+        states, sizes = self._last.states, self._last.sizes
+        crosses = (states.min(axis=1) < 0) & (states.max(axis=1) > 0)
+        own = np.where(crosses, 0.1 * sizes, 0.01 * np.abs(states).min(axis=1))
+        # Rounding in the variables that drive it hides anything smaller.
+        matrix = np.nan_to_num(np.abs(self._field.jacobian(self.path.end)), posinf=0.0)
+        rate = matrix.diagonal() + 1 / (self._last.duration or fastest_time(self._field, self.path.end))
+        inherited = 1e-5 * (matrix - np.diag(matrix.diagonal())) @ sizes / rate
+        inherited = np.where(crosses | (sizes == 0), inherited, 0.0)
+        return np.max([own, inherited, DEPTH * self.peaks + TINY], axis=0)
+
+
+def through_stimulus(oscillator: Oscillator, times: Sequence[float]) -> dict[str, float]:
+    """The state of an oscillator that uses the time, at the last of `times`, stopping at each."""
+    field = CompiledField([*oscillator._rates, ONE], [*oscillator.variables, "t"], oscillator.parameters)
+    state, now, left = np.array([*oscillator.initial.values(), 0.0]), 0.0, STIMULUS_STEPS
+    sizes = np.abs(state)
+    for stop in times:
+        span, state[-1] = stop - now, np.nextafter(now, np.inf)
+        floor = 1e-3 * np.where(sizes > 0, sizes, 1e-6 * (sizes[sizes > 0].min(initial=1.0)))
+        run = integrate(
+            field,
+            state,
+            steps=left,
+            duration=span,
+            tolerance=1e-7,
+            floor=floor,
+            longest=span / STEPS_PER_STAGE,
+        )
+        state, now, left, sizes = run.end.copy(), stop, left - len(run.times), np.maximum(sizes, run.sizes)
+        left = max(left, STIMULUS_STEPS // 10)
+    return dict(zip(oscillator.variables, state[:-1].tolist(), strict=True))
