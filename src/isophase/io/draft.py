@@ -85,7 +85,8 @@ class Draft:
         """The oscillator, or a refusal of the first obstacle that is switched on.
 
         A parameter that switches an obstacle off, or only sets starting values, becomes a definition,
-        so that no later change can pass without its effect. Those in `varying` differ between nodes, and so switch nothing off.
+        so that no later change can pass without its effect. Those in `varying` differ between
+        nodes, and so switch nothing off.
         """
         named = sources.inline(self.definitions, "oscillator.definitions")
         rates = substitute(list(self.equations.values()), named)

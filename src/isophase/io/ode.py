@@ -36,8 +36,9 @@ _DECLARING = ("rate", "parameter", "fixed", "derived", "function", *(_OBSTACLES.
 
 def read_ode(path: Path) -> Draft:
     """The model in an XPPAUT file. Fixed variables, derived parameters and `aux` become definitions."""
-    listed = list(statements(read_lines(path)))
-    _check_kind(listed, path)
+    lines = read_lines(path)
+    listed = list(statements(lines))
+    _check_kind(listed, lines[-1].place if lines else str(path))
     formulas = Formulas()
     declared = _declare(listed, formulas)
 
@@ -55,7 +56,7 @@ def read_ode(path: Path) -> Draft:
     return with_events(draft, [x for x in listed if x.kind == "global"], formulas)
 
 
-def _check_kind(listed: list[Statement], path: Path) -> None:
+def _check_kind(listed: list[Statement], end: str) -> None:
     """Refuse a file that is not a system of ordinary differential equations."""
     for x in listed:
         if x.kind in _REFUSED:
@@ -67,7 +68,9 @@ def _check_kind(listed: list[Statement], path: Path) -> None:
             )
     rates = [x for x in listed if x.kind == "rate"]
     if not rates:
-        raise InputError(f"{path}: there is no differential equation. Write each as x' = ... or dx/dt = ...")
+        raise InputError(
+            f"{end}: the file ends with no differential equation. Write each as x' = ... or dx/dt = ..."
+        )
     if len(rates) > limits.MAX_VARIABLES:
         raise rates[limits.MAX_VARIABLES].line.error(
             f"the model passes the limit of {limits.MAX_VARIABLES:,} variables. If it holds a network, "
@@ -78,15 +81,18 @@ def _check_kind(listed: list[Statement], path: Path) -> None:
 def _declare(listed: list[Statement], formulas: Formulas) -> dict[str, Statement]:
     """Make every name known to `formulas`; return the declarations by the names that we use."""
     by_key: dict[str, Statement] = {}
+    written = fold(" ".join(x.formula for x in listed))
     for x in listed:
-        if x.kind in _DECLARING and (x.name.isidentifier() or re.search(r"[^\W\d]", x.name)):
+        is_stray = not x.name.isidentifier() and x.kind != "rate" and fold(x.name) not in written
+        if x.kind in _DECLARING and re.search(r"[^\W\d]", x.name) and not is_stray:
             first = by_key.setdefault(fold(x.name), x)
             if fold(x.name) == "t":
                 raise x.line.error(f"'{x.name}' is the time, since names ignore case. Choose another name.")
             if (first.kind, first.formula, first.arguments) != (x.kind, x.formula, x.arguments):
+                earlier = first.line.place.rpartition(", ")[2]
                 raise x.line.error(
-                    f"'{x.name}' is declared twice, as '{first.name}' on {first.line.place.rpartition(', ')[2]}"
-                    ". Names ignore case; remove or rename one."
+                    f"'{x.name}' is declared twice, as '{first.name}' on {earlier}. Names ignore case; "
+                    "remove or rename one."
                 )
     declared = {_usable_name(x, by_key, formulas): x for x in list(by_key.values())}
     exported = {fold(x.name): x for x in listed if x.kind == "export"}
@@ -209,9 +215,7 @@ def _initial_values(
         target = formulas.meaning(x.name)
         if target is None or target.value not in rates:
             if target not in formulas.tables.values():
-                warn(
-                    f"{x.line.place}: '{x.name}' is no variable, so its value is left out. {suggest(x.name, rates)}"
-                )
+                warn(f"{x.line.place}: there is no variable '{x.name}' to start. {suggest(x.name, rates)}")
         elif x.kind == "start" and x.line.index is not None:
             local = {"t": const(x.line.index)}
             yield target.value, formulas.read(x.formula, x.line, local=local, typical=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from isophase.io.draft import Draft
 from isophase.io.ode_formulas import Formulas, fold
 from isophase.io.ode_statements import Statement
+from isophase.io.text import warn
 from isophase.model.sources import inline
 from isophase.numerics.calculus import differentiate
 from isophase.numerics.expression import ZERO, Expr, substitute, symbol, symbols_in
@@ -34,6 +35,7 @@ def with_events(draft: Draft, events: list[Statement], formulas: Formulas) -> Dr
                 before = dict.fromkeys(draft.equations, ZERO) | dict(draft.initial)
                 draft = replace(draft, initial={**draft.initial, name: substitute([value], before)[0]})
             elif opening and name in draft.parameters and value.op == "const":
+                warn(f"{event.line.place}: this `global` fires at t = 0, so {name} is {value.value:g}.")
                 draft = replace(draft, parameters={**draft.parameters, name: value.value})
             else:
                 jumps[name] = jumps.get(name, ZERO) + strength * (value - named.get(name, symbol(name)))

@@ -11,7 +11,7 @@ from isophase.io.text import read_text, warn
 from isophase.model.parser import canonical
 
 _PRIMES = str.maketrans("’‘′´", "''''")
-_RANGE = re.compile(r"\[\s*(-?\d{1,12})\s*\.\.\s*(-?\d{1,12})\s*\]")
+_RANGE = re.compile(r"\[\s*(-?\d{1,12})\s*\.{2,3}\s*(-?\d{1,12})\s*\]")
 _INDEX = re.compile(r"(?<!\bint)\[([^][]*)\]")
 _COMMAND = re.compile(
     r"""([^\s=/'(]+)(?:\s+(?![\s=]|'\s*=|\([\w\s,]*\)\s*=|/\s*dt\s*=)(.*))?""", re.IGNORECASE

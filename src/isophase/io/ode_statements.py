@@ -42,11 +42,9 @@ class Statement:
 
 def statements(lines: list[Line]) -> Iterator[Statement]:
     """The declarations in the lines, in order."""
-    if lines and re.fullmatch(r"[1-9]\d*", lines[0].text):
-        raise lines[0].error(
-            "the old style, which opens with the number of equations, is not supported. "
-            "`xppaut -convert` rewrites such a file."
-        )
+    if len(lines) > 1 and re.fullmatch(r"[1-9]\d*", lines[0].text) and lines[0].place.endswith(" 1"):
+        yield from _old_style(lines[1:])
+        return
     remaining = iter(lines)
     for line in remaining:
         if line.text.startswith("@"):
@@ -56,6 +54,32 @@ def statements(lines: list[Line]) -> Iterator[Statement]:
             yield from _command(*command, line, remaining)
         elif line.text:
             yield from _equation(line)
+
+
+def _old_style(lines: list[Line]) -> Iterator[Statement]:
+    """A file that opens with the number of equations: names first, then their formulas in order."""
+    waiting: dict[str, list[Statement]] = {"v": [], "f": [], "a": []}
+    for line in lines:
+        word, _, rest = re.sub(r"[\s,]+", " ", line.text, count=1).partition(" ")
+        letter = word[:1].lower()
+        if letter in waiting:
+            declared = list(_items("initial", rest, line))
+            waiting[letter] += declared
+            yield from declared if letter == "v" else ()
+        elif letter == "o":
+            group = next((key for key in waiting if waiting[key]), None)
+            if group:
+                kind = {"v": "rate", "f": "fixed", "a": "aux"}[group]
+                yield Statement(kind, line, waiting[group].pop(0).name, rest)
+        elif letter == "u" and (found := re.fullmatch(r"(\S+)\s+(\d{1,2})\s+(.*)", rest)):
+            arguments = tuple(f"arg{k + 1}" for k in range(int(found[2])))
+            yield Statement("function", line, found[1], found[3], arguments)
+        elif letter in ("i", "k", "m"):
+            raise line.error(f"`{word}`, an integral or a random variable, is not supported. Remove it.")
+        else:
+            yield from statements([line])
+    for x in waiting["v"] + waiting["f"]:
+        raise x.line.error(f"'{x.name}' has no formula. Give it an `ode` line.")
 
 
 def _equation(line: Line) -> Iterator[Statement]:

@@ -115,7 +115,7 @@ class _Reader:
         """The amount of a species for each unit of its symbol."""
         size = symbol(self.named(species.getCompartment(), species))
         compartment = self.model.getCompartment(species.getCompartment())
-        point = compartment is None or compartment.getSpatialDimensionsAsDouble() == 0
+        point = not compartment or not (compartment.getSpatialDimensionsAsDouble() or compartment.isSetSize())
         return ONE if species.getHasOnlySubstanceUnits() or point else size
 
     def stated_value(self, element: Any, name: str) -> Expr:
@@ -128,9 +128,7 @@ class _Reader:
             if element.isSetInitialConcentration():
                 size = self.names[element.getCompartment()] if element.getHasOnlySubstanceUnits() else ONE
                 return element.getInitialConcentration() * size
-            warn(
-                f"{self.path}, line {element.getLine()}: species '{name}' has no initial value; it starts at 0."
-            )
+            warn(f"{self.path}, line {element.getLine()}: '{name}' has no initial value; it starts at 0.")
             return ZERO
         if hasattr(element, "getSize"):
             return const(element.getSize()) if element.isSetSize() else ONE

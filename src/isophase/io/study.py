@@ -11,7 +11,7 @@ from isophase.io.document import Section, read_document
 from isophase.io.examples import locate
 from isophase.io.models import MODEL_KEYS, STUDY_KEYS, from_section, model_format, read_model
 from isophase.io.networks import Graph
-from isophase.io.study_network import GRAPH_KEYS, graph_of, node_kinds, node_values, scaled
+from isophase.io.study_network import GRAPH_KEYS, graph_of, node_kinds, node_values, rescaled
 from isophase.io.text import StrPath, check_file, errors_in, warn
 from isophase.limits import MAX_MODEL_BYTES
 from isophase.model.coupling import Coupling, Heterogeneity
@@ -151,7 +151,7 @@ def _couplings(document: Section, layout: Section, size: int | None) -> tuple[li
                 f"{section.name if name else 'network'}: there are no weights. Give [network] a "
                 '`topology` such as "all-to-all" with a `size`, or `weights`, or a `file`.'
             )
-        graph = graph or scaled(shared, section)  # type: ignore[arg-type]
+        graph = graph or rescaled(shared, section)  # type: ignore[arg-type]
         first = first if first and (first.labels or not graph.labels) else graph
         with errors_in(section.name):
             weights = graph.ordered_as(first).weights

@@ -8,7 +8,8 @@ import numpy as np
 from isophase import limits
 from isophase.errors import InputError, suggest
 from isophase.io.document import Section
-from isophase.io.networks import Graph, read_graph, read_node_values
+from isophase.io.networks import Graph, read_graph
+from isophase.io.node_values import read_node_values
 from isophase.io.text import errors_in
 from isophase.model.coupling import as_node_values
 from isophase.model.sources import as_number
@@ -17,7 +18,7 @@ from isophase.numerics.arrays import Array
 
 _SOURCES = ("weights", "topology", "file")
 _FILE_KEYS = ("direction", "layout", "attribute")
-GRAPH_KEYS = (*_SOURCES, "size", "weight", "normalise", *_FILE_KEYS)
+GRAPH_KEYS = (*_SOURCES, "size", "weight", "normalise", "self_coupling", *_FILE_KEYS)
 
 
 def graph_of(section: Section, size: int | None) -> Graph | None:
@@ -39,13 +40,14 @@ def graph_of(section: Section, size: int | None) -> Graph | None:
             f"{section.place('size')}: it is {section.get('size')}, but `{given[0]}` has "
             f"{len(graph.weights)} nodes. Remove `size`, or mend the weights."
         )
-    return scaled(graph, section)
+    return rescaled(graph, section)
 
 
-def scaled(graph: Graph, section: Section) -> Graph:
-    """The graph after a table's `normalise` and `weight`."""
+def rescaled(graph: Graph, section: Section) -> Graph:
+    """The graph after a table's `self_coupling`, `normalise` and `weight`."""
+    normalise, kept = section.text("normalise"), section.typed("self_coupling", bool, "true or false")
     with errors_in(section.name):
-        graph = graph.normalised(section.text("normalise"))
+        graph = graph.adjusted(normalise=normalise, self_coupling=kept)
     if "weight" not in section:
         return graph
     return Graph(graph.weights * as_number(section.get("weight"), section.place("weight")), graph.labels)
@@ -55,7 +57,12 @@ def _unscaled(section: Section, size: int | None) -> Graph:
     if "weights" in section:
         return Graph(as_weights(section.get("weights"), section.place("weights")))
     if "file" in section:
-        return read_graph(section.file(), **{key: section.text(key) for key in _FILE_KEYS})
+        path, options = section.file(), {key: section.text(key) for key in _FILE_KEYS}
+        with errors_in(section.name):
+            graph = read_graph(path, **options)
+        scaled = "normalise" in section or "weight" in section
+        graph.remark(str(path), scaled=scaled, diagonal_meant="self_coupling" in section)
+        return graph
     if size is None or "size" in section:
         size = section.require("size", "size = 3")
     try:
@@ -88,7 +95,9 @@ def node_values(section: Section, key: str, graph: Graph) -> Array:
     elif "file" in value:
         table = section.table(key).allow(("file", "column"))
         with errors_in(table.name):
-            values = read_node_values(table.file(), table.get("column"), name=key, labels=graph.labels)
+            values = read_node_values(
+                table.file(), table.get("column"), name=key, labels=graph.labels, size=len(graph.weights)
+            )
     else:
         table = section.table(key).allow(("from", "to", "file"))
         ends = [as_number(table.require(x, "{ from = 1, to = 2 }"), table.place(x)) for x in ("from", "to")]

@@ -1,0 +1,123 @@
+"""Matrices from NumPy, SciPy, MATLAB and Matrix Market files. Nothing is ever unpickled."""
+
+import zipfile
+from collections.abc import Callable, Mapping
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from isophase import limits
+from isophase.errors import InputError, suggest
+from isophase.io.text import check_file
+
+_BYTES_PER_ENTRY = 40
+
+
+def read_array(path: Path, attribute: str | None) -> Any:
+    """The matrix in a file whose suffix is in `ARRAY_READERS`; of several, the one named `attribute`."""
+    check_file(path, limits.MAX_NETWORK_BYTES)
+    try:
+        matrix = ARRAY_READERS[path.suffix.lower()](path, attribute)
+        if sparse.issparse(matrix) and hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+    except InputError:
+        raise
+    except Exception as error:  # The libraries raise errors of every kind on a damaged file.
+        raise InputError(
+            f"{path}: not a readable {path.suffix} file ({str(error)[:120] or type(error).__name__}). "
+            "Save the weights again, as a plain matrix of numbers."
+        ) from None
+    if matrix.dtype.kind not in "biufc":
+        raise InputError(f"{path}: it holds values of type {matrix.dtype}. Save a matrix of numbers.")
+    return matrix
+
+
+def _require(size: float, path: Path) -> None:
+    limits.require_memory(size, what=f"Reading {path}", remedy="Save it as a sparse matrix.")
+
+
+def _chosen(shapes: Mapping[str, tuple[int, ...]], attribute: str | None, path: Path) -> str:
+    if attribute is not None:
+        if attribute not in shapes:
+            raise InputError(f"{path}: it holds no array '{attribute}'. {suggest(attribute, shapes)}")
+        return attribute
+    square = [name for name, x in shapes.items() if len(x) == 2 and x[0] == x[1] > 1]
+    if len(square) != 1:
+        listed = ", ".join(f"{name} {shapes[name]}" for name in (square or list(shapes))[:12]) or "nothing"
+        remedy = "Name the one to use as `attribute`." if square else "Save one square matrix of numbers."
+        raise InputError(f"{path}: expected one square matrix, but it holds {listed}. {remedy}")
+    return square[0]
+
+
+def _npy(path: Path, attribute: str | None) -> Any:
+    mapped = np.lib.format.open_memmap(path, mode="r")
+    _require(mapped.nbytes + _BYTES_PER_ENTRY * int(np.count_nonzero(mapped)), path)
+    return np.array(mapped)
+
+
+def _npz(path: Path, attribute: str | None) -> Any:
+    with zipfile.ZipFile(path) as archive:
+        _require(4 * sum(x.file_size for x in archive.infolist()), path)
+    with np.load(path, allow_pickle=False) as arrays:
+        if {"format", "shape", "data"} <= set(arrays):
+            return sparse.load_npz(path)
+        return arrays[attribute if attribute in arrays else _chosen(_shapes(arrays), attribute, path)]
+
+
+def _shapes(arrays: Any) -> dict[str, tuple[int, ...]]:
+    shapes = {}
+    for name in arrays:
+        try:
+            shapes[name] = arrays[name].shape
+        except ValueError:  # Pickled objects, such as a list of labels, are passed over.
+            continue
+    return shapes
+
+
+def _mat(path: Path, attribute: str | None) -> Any:
+    from scipy.io import loadmat, matlab, whosmat
+
+    if matlab.matfile_version(path)[0] == 2:
+        return _mat_hdf5(path, attribute)
+    found = {name: (shape, kind) for name, shape, kind in whosmat(path) if kind not in ("char", "cell")}
+    name = _chosen({name: shape for name, (shape, _) in found.items()}, attribute, path)
+    if found[name][1] not in ("sparse", "logical"):
+        _require(16.0 * prod(found[name][0]), path)
+    return loadmat(path, variable_names=[name])[name]
+
+
+def _mat_hdf5(path: Path, attribute: str | None) -> Any:
+    """MATLAB's version 7.3, which stores a dense matrix transposed and a sparse one by columns."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        items = {k: file[k] for k in file if isinstance(file.get(k, getlink=True), h5py.HardLink)}
+        shapes = {k: x.shape[::-1] for k, x in items.items() if isinstance(x, h5py.Dataset)}
+        for key, x in items.items():
+            if "MATLAB_sparse" in x.attrs:
+                shapes[key] = int(x.attrs["MATLAB_sparse"]), len(x["jc"]) - 1
+        item = items[name := _chosen(shapes, attribute, path)]
+        parts = [item] if isinstance(item, h5py.Dataset) else [item[key] for key in ("data", "ir", "jc")]
+        if any(x.external or x.is_virtual or x.file != file for x in parts):
+            raise InputError(f"{path}: '{name}' points to other files, which are never read. Save it whole.")
+        _require(16.0 * sum(x.size for x in parts), path)
+        data = tuple(x[()] for x in parts)
+        return data[0].T if len(data) == 1 else sparse.csc_array(data, shape=shapes[name])
+
+
+def _mtx(path: Path, attribute: str | None) -> Any:
+    from scipy.io import mminfo, mmread
+
+    _require(_BYTES_PER_ENTRY * mminfo(path)[2], path)
+    return mmread(path)
+
+
+ARRAY_READERS: dict[str, Callable[[Path, str | None], Any]] = {
+    ".npy": _npy,
+    ".npz": _npz,
+    ".mat": _mat,
+    ".mtx": _mtx,
+}
