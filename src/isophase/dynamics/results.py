@@ -20,11 +20,11 @@ class LockedState:
     `phases` are in [0, 2 pi), and the first is 0. `exponents` are per unit time, largest real part
     first, without the trivial one; a large network has only its leading ones. `stable` says that
     every real part is negative by more than its error, and `neutral` that the largest is zero
-    within its error. `name` is "sync", "splay", "antiphase", "3 clusters", "twisted 2" or
-    "asymmetric". `errors` has the estimated absolute error of `period`, `phases` and `exponents`
-    from resolution and rounding. A reduction adds `truncation`, the estimated error in the
-    exponents from cutting its series, and `decay`, the ratio between successive orders: at 1 or
-    more, eps is beyond the series' reach.
+    within its error. `name` is "sync", "splay" (evenly spaced), "2 clusters" and so on,
+    "near sync", "near splay" or "asymmetric". `errors` has the estimated absolute error of
+    `period`, `phases` and `exponents` from resolution and rounding. A reduction adds `truncation`,
+    the estimated error in the exponents from cutting its series, and `decay`, the ratio between
+    successive orders: at 1 or more, eps is beyond the series' reach.
     """
 
     eps: float

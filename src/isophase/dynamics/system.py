@@ -1,0 +1,151 @@
+"""The equations for a locked state as continuation sees them, whether reduced or full."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from isophase.dynamics.patterns import name_of, relative
+from isophase.dynamics.results import LockedState
+from isophase.errors import ComputationError
+from isophase.model.network import NetworkModel
+from isophase.numerics.arrays import Array
+from isophase.reduction.model import ReducedModel
+
+Model = NetworkModel | ReducedModel
+
+MAX_PHASE_STEP = 0.5
+"""Radians that one Newton step may move a node."""
+MAX_SETBACKS = 4
+"""Newton steps that may fail to lower the residual before the search is given up."""
+DIFFERENCE_STEP = 1e-5
+"""The share of a parameter's range over which its derivative is taken."""
+
+
+class NotLockedError(ComputationError):
+    """Newton's method found no locked state near its guess."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A locked state at one value of a parameter.
+
+    `coordinates` are the phases, continuous along a branch, then other measures of the state that
+    are scaled to count like radians. `margins` has the error of each exponent.
+    """
+
+    value: float
+    coordinates: Array
+    state: LockedState
+    margins: Array
+
+    @property
+    def position(self) -> Array:
+        """The coordinates, then the value."""
+        return np.append(self.coordinates, self.value)
+
+    @property
+    def unstable(self) -> int:
+        """The number of exponents that are clearly positive."""
+        return int(np.count_nonzero(self.state.exponents.real > self.margins))
+
+    @property
+    def undecided(self) -> int:
+        """The number of exponents whose real part is zero within its error."""
+        return int(np.count_nonzero(np.abs(self.state.exponents.real) <= self.margins))
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether an exponent is zero within its error, as on a continuum of locked states."""
+        return bool(np.any(np.abs(self.state.exponents) <= self.margins))
+
+
+class System(Protocol):
+    """Locked states of a model as one parameter varies. Failure raises `ComputationError`."""
+
+    def start(self, value: float, phases: Array, near: LockedState | None) -> Point:
+        """The state found from these phases, helped by whatever else `near` knows."""
+
+    def correct(self, points: Sequence[Point], weights: Array, value: float, normal: Array | None) -> Point:
+        """The state found from a weighted sum of `points`, at `value`.
+
+        Given a `normal`, the value is free too, and positions move at right angles to it.
+        """
+
+
+@dataclass(frozen=True)
+class Family:
+    """The model and its eps at each value of a parameter, whose range is `width` wide."""
+
+    at: Callable[[float], tuple[Any, float]]
+    width: float
+
+    @property
+    def nudge(self) -> float:
+        """The step for a derivative by the parameter."""
+        return DIFFERENCE_STEP * self.width
+
+
+def eps_family(model: Model, width: float) -> Family:
+    """One model at every eps."""
+    return Family(lambda value: (model, value), width)
+
+
+def parameter_family(model: Model, parameter: str, eps: float, width: float) -> Family:
+    """The model at every value of a named parameter."""
+    latest = model
+
+    @lru_cache(maxsize=4)
+    def at(value: float) -> tuple[Model, float]:
+        nonlocal latest
+        network = network_of(model).with_parameters({parameter: value})
+        if not isinstance(latest, ReducedModel):
+            return network, eps
+        changed = latest._with_network(network)
+        changed.cycles  # noqa: B018  (a value without a cycle must fail here, and not seed the next)
+        latest = changed
+        return changed, eps
+
+    return Family(at, width)
+
+
+def network_of(model: Model) -> NetworkModel:
+    """The full network behind a model."""
+    return model.network if isinstance(model, ReducedModel) else model
+
+
+def make_point(value: float, coordinates: Array, size: int, margins: Array, **fields: Any) -> Point:
+    """A point whose state has these `fields`, with the phases, name and verdict filled in."""
+    phases, real = relative(coordinates[:size]), fields["exponents"].real
+    stable, unstable = bool(np.all(real < -margins)), bool(np.any(real > margins))
+    fields["errors"] = {**fields["errors"], "exponents": float(margins.max(initial=0.0))}
+    name = name_of(phases, fields["errors"]["phases"])
+    state = LockedState(phases=phases, stable=stable, neutral=not (stable or unstable), name=name, **fields)
+    return Point(float(value), coordinates, state, margins)
+
+
+def newton_step(matrix: Array, residual: Array, *, noise: float, flat: float) -> Array:
+    """A Levenberg-Marquardt step for matrix @ step = -residual, no longer than `MAX_PHASE_STEP`.
+
+    Damping in proportion to the residual keeps Newton's convergence, yet heads for the nearest
+    point of a continuum of solutions. Singular values below `flat` are left out, and so are parts
+    of the residual below `noise`.
+    """
+    left, singular, right = np.linalg.svd(matrix)
+    parts = left.T @ residual
+    kept = (singular > flat) & (np.abs(parts) > noise)
+    damping = np.linalg.norm(parts[kept]) / (2 * MAX_PHASE_STEP)
+    return -right[kept].T @ (parts[kept] * singular[kept] / (singular[kept] ** 2 + damping**2))
+
+
+def constrained(matrix: Array, slope: Array, row: Array) -> Array:
+    """The matrix with a column for the parameter and a last row, scaled to match, for the constraint."""
+    top = np.column_stack([matrix, slope])
+    return np.vstack([top, row * (np.abs(top).max(initial=0.0) or 1.0) / np.abs(row).max()])
+
+
+def by_real_part(exponents: Array) -> Array:
+    """The order that puts the largest real part first, and a positive imaginary part before its pair."""
+    return np.lexsort((-exponents.imag, -exponents.real))
