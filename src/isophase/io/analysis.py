@@ -69,9 +69,7 @@ def _phases(value: Any, place: str) -> str | tuple[float, ...]:
 
 
 _READERS: dict[str, Callable[[Any, str], Any]] = {
-    "method": _one_of(
-        "normal-form", "park-wilson", "park-wilson-averaged", "isostable", "isostable-unaveraged", "full"
-    ),
+    "method": _one_of("normal-form", "park-wilson", "park-wilson-averaged", "isostable", "full"),
     "order": _whole(1, limits.MAX_ORDER),
     "phase": _one_of("waveform", "adjoint"),
     "degree": _whole(0, limits.MAX_ORDER),

@@ -43,13 +43,17 @@ class Expansion:
 
     def written_out(self, body: Expr, values: Mapping[str, Expr]) -> Expr:
         """The body of a function or a sum with values put in, within the limit on size."""
-        self._operations += len(walk([body]))
+        self.count(len(walk([body])))
+        return substitute([body], values)[0]
+
+    def count(self, operations: int) -> None:
+        """Add to the size, before the work is done."""
+        self._operations += operations
         if self._operations > limits.MAX_OPERATIONS:
             raise InputError(
                 "with its functions and sums written out, the model passes the limit of "
                 f"{limits.MAX_OPERATIONS:,} operations. Nest them less deeply."
             )
-        return substitute([body], values)[0]
 
 
 @dataclass(frozen=True)

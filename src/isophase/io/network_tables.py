@@ -11,7 +11,7 @@ from isophase.io.tables import MOST_TITLE_ROWS, Table, is_label, is_number
 from isophase.io.text import warn
 from isophase.model.graphs import from_edges, weight_attribute
 
-_ROLE = r"(?:\w+ )?(?:{})(?: ?(?:id|name|node|neuron|cell|region|area|label|index|root id))?"
+_ROLE = r"(?:\w+ )?(?:{})(?: ?(?:id|name|node|neuron|cell|region|area|label|index|root)){{0,2}}"
 _SOURCE = re.compile(
     _ROLE.format("source|src|from|pre|pre ?synaptic|sender|sending|origin|node ?1|neuron ?1")
 )
@@ -27,12 +27,14 @@ def _plain(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
 
-def _edge_header(table: Table) -> tuple[int, int, int] | None:
-    """The row that names a source and a target column, and those columns."""
-    for k, row in enumerate(table.rows[:MOST_TITLE_ROWS]):
+def _edge_header(table: Table) -> tuple[Table, list[str], int, int] | None:
+    """The rows under a header that names a source and a target, the header, and those two columns."""
+    width = table.width
+    captions = [(-1, list(table.caption))] * (len(table.caption) == width)
+    for k, row in [*enumerate(table.rows[:MOST_TITLE_ROWS]), *captions]:
         roles = [[j for j, x in enumerate(row) if role.fullmatch(_plain(x))] for role in (_SOURCE, _TARGET)]
-        if all(roles) and roles[0][0] != roles[1][0] and len(row) >= table.width:
-            return k, roles[0][0], roles[1][0]
+        if all(roles) and roles[0][0] != roles[1][0] and (len(row) >= width or table.separator != " "):
+            return table.below(k + 1), row, roles[0][0], roles[1][0]
     return None
 
 
@@ -45,7 +47,7 @@ def layout_of(table: Table, *, prefer_matrix: bool) -> str:
     square = len(body.rows) == body.width - first
     if not _could_be_edges(table):
         return "matrix"
-    if not square:
+    if not square or all(is_label(row[1]) for row in body.rows):
         return "edges"
     ends = [tuple(row[:2]) for row in table.rows]
     is_simple = len(set(ends)) == len(ends) and all(len(set(pair)) == 2 for pair in ends)
@@ -83,7 +85,7 @@ def _frame(table: Table) -> tuple[Table, int, list[str], list[str]]:
         start += 1
     top, width = table.rows[0], table.width
     if not start and len(table.rows) > 1:
-        corner = not is_number(top[0]) and top[1:] == [row[0] for row in table.rows[1:]]
+        corner = (not top[0] or is_label(top[0])) and top[1:] == [row[0] for row in table.rows[1:]]
         blank = not top[0] and len(top) == len(table.rows) and _counts(top[1:])
         start = int(corner or blank or (len(table.rows) == len(top) + 1 and _counts(top)))
     body = table.below(start)
@@ -126,8 +128,8 @@ def read_edges(table: Table, attribute: str | None) -> tuple[Any, list[str]]:
     for k, row in enumerate(body.rows):
         if len(row) <= max(source, target) or not row[source] or not row[target] or any(row[len(names) :]):
             raise InputError(
-                f"{body.place(k)}: expected {', '.join(names)}, but the line has "
-                f"{sum(map(bool, row))} cells. Give each edge one line."
+                f"{body.place(k)}: `{' '.join(row).strip()[:60]}` is not an edge with the cells "
+                f"{', '.join(names)}. Complete the line, or remove it."
             )
     columns = {name: j for j, name in enumerate(names) if j not in (source, target) and name}
     numeric = [
@@ -146,10 +148,9 @@ def read_edges(table: Table, attribute: str | None) -> tuple[Any, list[str]]:
 def _edge_columns(table: Table) -> tuple[Table, list[str], int, int]:
     """The rows of edges, the columns' names, and which columns are the source and the target."""
     if header := _edge_header(table):
-        row, source, target = header
-        if row == len(table.rows) - 1:
-            raise InputError(f"{table.place(row)}: there is no edge under the header. Add the edges.")
-        return table.below(row + 1), table.rows[row], source, target
+        if not header[0].rows:
+            raise InputError(f"{table.place(-1)}: there is no edge under the header. Add the edges.")
+        return header
     table = table.without_title()
     top, last = table.rows[0], table.rows[-1]
     if any(is_label(a) and is_number(b) for a, b in list(zip(top, last, strict=False))[2 * (len(top) > 2) :]):

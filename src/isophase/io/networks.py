@@ -206,8 +206,9 @@ def _directed(matrix: Any, direction: str | None, layout: str, place: str) -> An
         return matrix
     if direction not in _MATRIX_DIRECTIONS and unequal.sum():
         raise InputError(
-            f'{place}: the matrix is not symmetric, so it needs a direction. Give direction = "column-to-row" '
-            "if row i, column j is the effect of j on i (as in The Virtual Brain and neurolib), or "
-            '"row-to-column" if it is the effect of i on j (as in NetworkX and the Brain Connectivity Toolbox).'
+            f"{place}: the matrix is not symmetric, so it needs a direction. Give direction = "
+            '"column-to-row" if row i, column j is the effect of j on i (as in The Virtual Brain and '
+            'neurolib), or "row-to-column" if it is the effect of i on j (as in NetworkX and the Brain '
+            "Connectivity Toolbox)."
         )
     return matrix.T if direction == "row-to-column" else matrix

@@ -24,10 +24,10 @@ def read_node_values(path: Path, column: Any, *, name: str, labels: tuple[str, .
     table = table.without_title()
     if len(table.rows) == 1 and table.width == size and column is None:
         return table.numbers(range(size))[0]
-    header: list[str] = []
+    header = list(table.caption) if len(table.caption) == table.width else []
     while len(table.rows) > 1 and _is_header(table):
-        header, table = list(map(canonical, table.rows[0])), table.below(1)
-        header = [""] * (table.width - len(header)) + header
+        header, table = table.rows[0], table.below(1)
+    header = [""] * (table.width - len(header)) * bool(header) + list(map(canonical, header))
     chosen = _column(table, header, column, name)
     values = table.numbers([chosen])[:, 0]
     for j in range(table.width):
@@ -42,9 +42,9 @@ def read_node_values(path: Path, column: Any, *, name: str, labels: tuple[str, .
 
 
 def _is_header(table: Table) -> bool:
-    return any(
-        is_label(a) and is_number(b) for a, b in zip(table.rows[0][::-1], table.rows[-1][::-1], strict=False)
-    )
+    """Whether the first row has words, and no numbers, where the last has numbers."""
+    above = [a for a, b in zip(table.rows[0][::-1], table.rows[-1][::-1], strict=False) if is_number(b)]
+    return any(map(is_label, above)) and not any(map(is_number, above))
 
 
 def _column(table: Table, header: list[str], column: Any, name: str) -> int:

@@ -23,8 +23,9 @@ from isophase.numerics.expression import Expr, apply, const, substitute, symbol,
 _GRAMMAR = r"""
 ?start: sum
 ?sum: product | sum "+" product -> add | sum "-" product -> sub | sum "|" product -> either
-?product: signed | product "*" signed -> mul | product "/" signed -> div | product "&" signed -> both
-?signed: tight | tight TIGHT negative -> tight_pair | "-" signed -> neg | "+" signed | "not"i signed -> unless
+?product: signed | "not"i tight -> unless
+        | product "*" signed -> mul | product "/" signed -> div | product "&" signed -> both
+?signed: tight | tight TIGHT negative -> tight_pair | "-" signed -> neg | "+" signed
 ?negative: "-" atom -> neg
 ?tight: atom | tight TIGHT atom -> tight_pair
 ?atom: NUMBER -> number | NAME -> name | INDEX -> index | "(" sum ")"
@@ -160,6 +161,8 @@ class Formulas(Transformer_NonRecursive[Token, Expr]):
             return self.obstacle(self._line, f"the function `{name}`", "Write it in elementary functions.")
         if name in _ARITY:
             return self._special(name, args[0], args[-1])
+        if name == "not":
+            raise InputError("XPPAUT misreads `not` after *, / or &. Put it in brackets, as in a&(not(b)).")
         hint = f"For a product, write {token}*(...)." if name in self.names else ""
         raise InputError(
             f"unknown function '{token}'. {hint or suggest(name, [*self._functions, *_BUILT_IN])}"
@@ -182,6 +185,7 @@ class Formulas(Transformer_NonRecursive[Token, Expr]):
         if not all(x.op == "const" and math.isfinite(x.value) for x in (first, last)):
             return self.obstacle(self._line, "a `sum` with limits that vary", "Write the limits as numbers.")
         indices = range(int(first.value), int(last.value) + 1)
+        self.expansion.count(max(0, indices.stop - indices.start))
         return total(self._bound(term, {_INDEX: const(k)}) for k in indices)
 
     def _shift(self, start: Expr, offset: Expr, line: Line) -> Expr:

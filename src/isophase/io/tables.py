@@ -22,7 +22,10 @@ _SAMPLE_LINES = 200
 _MEMORY_PER_BYTE = 40
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "\u200b": "", "“": '"', "”": '"'})
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,'’ ]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
-_MISSING = ("na", "n/a", "#n/a", "null", "none", "-", "?")
+_MISSING = ("na", "n/a", "#n/a", "#div/0!", "#value!", "#ref!", "null", "none", "-", "?")
+# A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
+_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -38,12 +41,16 @@ def is_label(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """The trimmed cells of each row that has any, and the `lines` that the rows stand on."""
+    """The trimmed cells of each row that has any, and the `lines` that the rows stand on.
+
+    `caption` has the cells of a comment just above, where `numpy.savetxt` puts a header.
+    """
 
     path: Path
     rows: list[list[str]]
     lines: list[int]
     separator: str
+    caption: tuple[str, ...] = ()
 
     def place(self, row: int) -> str:
         """Where a row stands, for messages."""
@@ -128,7 +135,8 @@ def read_table(path: Path) -> Table:
     text = read_text(path, limit=limits.MAX_NETWORK_BYTES)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_SIGNS))
-    listed = [(k, x) for k, x in enumerate(text.split("\n"), 1) if x.strip() and x.lstrip()[0] not in "#%"]
+    lines = text.split("\n")
+    listed = [(k, x) for k, x in enumerate(lines, 1) if x.strip() and not _COMMENT.match(x)]
     stated = re.fullmatch(r'"?sep=(.)"?\W*', listed[0][1]) if listed else None
     listed = _with_named_columns(listed[bool(stated) :])
     separator = stated[1] if stated else _separator([x for _, x in listed[-_SAMPLE_LINES:]])
@@ -139,7 +147,9 @@ def read_table(path: Path) -> Table:
     used = {k for row in rows for k, cell in enumerate(row) if cell}
     if min(used) or max(used) + 1 < max(map(len, rows)):
         rows = [row[min(used) : max(used) + 1] for row in rows]
-    return Table(path, rows, [k for k, _ in split], separator)
+    above = lines[listed[0][0] - 2].strip(" \t#%") if listed[0][0] > 1 else ""
+    caption = [x.strip() for x in above.split(separator.strip() or None)]
+    return Table(path, rows, [k for k, _ in split], separator, tuple(caption))
 
 
 def _with_named_columns(listed: list[tuple[int, str]]) -> list[tuple[int, str]]:
@@ -163,19 +173,16 @@ def _separator(lines: list[str]) -> str:
         having = [line for line in bare if separator in line.strip("\t" * (separator == "\t"))]
         if separator == "\t" and all(re.search(r"[,;] *\t|\t *[,;]", line) for line in having):
             continue
-        spaced = separator == "," and all(
-            re.search(r"[^\s,] +[-+]?\d+,\d+(e[-+]?\d+)?( |$)", x) for x in having
-        )
-        if 2 * len(having) >= len(bare) and having and not (spaced and _even(bare)):
+        if 2 * len(having) >= len(bare) and having and not (separator == "," and _is_spaced(bare)):
             return separator
     return " "
 
 
-def _even(lines: list[str]) -> bool:
-    """Whether white space splits most lines into the same number of words, none with a bare comma."""
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether white space splits most lines evenly into cells whose only commas are decimal marks."""
     words = [line.split() for line in lines]
-    fitting = [x for x in words if len(x) == len(words[-1]) and all("," not in w or is_number(w) for w in x)]
-    return 2 * len(fitting) > len(words)
+    even = [x for x in words if len(x) == len(words[-1]) > 1]
+    return 2 * sum(all("," not in w or _DECIMAL_COMMA.fullmatch(w) for w in x) for x in even) > len(words)
 
 
 def _cells(line: str, separator: str, place: str) -> list[str]:

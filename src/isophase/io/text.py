@@ -21,8 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1253", "cp1251", "cp1250", "mac_roman", "cp932", "gb18030"]
+_CODE_PAGES = ["cp1252", "cp1253", "cp1251", "cp1250", "mac_roman", "cp932", "gb18030", "cp949"]
 _SAMPLE_BYTES = 4096
+_STRAY = re.compile("[\udc80-\udcff]")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
 def check_file(path: Path, limit: int) -> None:
@@ -77,17 +79,15 @@ def read_text(path: Path, *, limit: int = limits.MAX_MODEL_BYTES, comments: str 
             raise InputError(
                 f"{path}: the file is not text, or is damaged at byte {error.start}. Save it as UTF-8 text."
             ) from None
-        data = data.removeprefix(codecs.BOM_UTF8)
-        encoding = _code_page(data)
-        text, guessed = data.decode(encoding, errors="replace"), True
+        (text, encoding), guessed = _legacy(data.removeprefix(codecs.BOM_UTF8)), True
     # The last two are the end-of-file marks of DOS editors and of padded copies.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         kind = "a workbook or an archive" if data.startswith(b"PK") else "not text"
         raise InputError(f"{path}: the file is {kind}. Save it as plain text; for a table, as CSV.")
     if guessed and comments is not None:
-        _report_guess(path, text, encoding, comments)
-    return text
+        _report_guess(path, data, encoding, comments)
+    return _FENCE.sub("", text) if "```" in text else text
 
 
 def _unicode_encoding(data: bytes) -> str:
@@ -101,6 +101,17 @@ def _unicode_encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _legacy(data: bytes) -> tuple[str, str]:
+    """The text and its code page. A file that is mostly UTF-8 has only its stray bytes read in one."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    stray = len(_STRAY.findall(text))
+    if 2 * stray <= len(text) - len(text.encode("ascii", errors="ignore")):
+        western = _CODE_PAGES[0]
+        return _STRAY.sub(lambda x: bytes([ord(x[0]) % 256]).decode(western, "replace"), text), western
+    encoding = _code_page(data)
+    return data.decode(encoding, errors="replace"), encoding
+
+
 def _code_page(data: bytes) -> str:
     """The likeliest legacy encoding; the Western one wherever it makes as good sense as any."""
     from charset_normalizer import from_bytes
@@ -112,11 +123,12 @@ def _code_page(data: bytes) -> str:
     return next((name for name in _CODE_PAGES if name in best), _CODE_PAGES[0])
 
 
-def _report_guess(path: Path, text: str, encoding: str, comments: str) -> None:
-    if found := re.search(rf"^[^\n{re.escape(comments)}\x80-\U0010ffff]*([^\0-\x7f])", text, re.MULTILINE):
+def _report_guess(path: Path, data: bytes, encoding: str, comments: str) -> None:
+    text = data.decode("utf-8", errors="surrogateescape")
+    if found := re.search(rf"^[^\n{re.escape(comments)}]*?{_STRAY.pattern}", text, re.MULTILINE):
         warn(
-            f"{path}, line {text.count(chr(10), 0, found.end()) + 1}: the file is not UTF-8, so {found[1]!r} "
-            f"was read in the code page {encoding}. If that is the wrong character, save the file as UTF-8."
+            f"{path}, line {text.count(chr(10), 0, found.end()) + 1}: the text is not UTF-8, and was read in "
+            f"the code page {encoding}. If that gives wrong characters, save the file as UTF-8."
         )
 
 

@@ -1,6 +1,7 @@
 """Text to expressions, read as in a textbook. Nothing is evaluated as code."""
 
 import math
+import re
 import unicodedata
 from functools import cache
 from typing import Any
@@ -29,8 +30,9 @@ NAME: /[^\W\d]\w*/
 """
 _PASTED = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"}
-    | {"≤": "<=", "≥": ">=", "²": "^2", "³": "^3", "\u200b": "", "\ufeff": ""}
+    | {"≤": "<=", "≥": ">=", "≠": "!=", "\u200b": "", "\ufeff": ""}
 )
+_POWER = re.compile("⁻?[⁰¹²³⁴-⁹]+")
 
 
 def canonical(text: str) -> str:
@@ -38,7 +40,8 @@ def canonical(text: str) -> str:
     text = text.translate(_PASTED)
     if text.isascii():
         return text
-    # Other superscripts stay as they are: folding them would turn x^4 into the name x4.
+    text = _POWER.sub(lambda x: "^" + unicodedata.normalize("NFKC", x[0]).translate(_PASTED), text)
+    # Raised letters stay as they are: folding them would turn x to the n into the name xn.
     folded = (
         c if "<super>" in unicodedata.decomposition(c) else unicodedata.normalize("NFKC", c) for c in text
     )
