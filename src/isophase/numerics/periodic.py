@@ -103,18 +103,19 @@ class PeriodicSolver:
         self._rows = self._pack(rows * self._scale * mesh.weights).reshape(mesh.points.size * n, -1).T
         try:
             self._inverse = np.linalg.inv(_local_matrices(self._widths, scaled))
-            self._carry = self._inverse @ np.kron(LIFT[:, None], np.eye(n))
+            # Solving for the change from the starting value keeps constants exact; any bias in them
+            # would add up over the intervals.
+            change = self._inverse @ (scaled.transpose(2, 0, 1).reshape(len(self._widths), -1, n))
+            change *= self._widths[:, None, None]
+            self._carry = change + np.tile(np.eye(n), (POINTS, 1))
+            self.propagators = np.eye(n) + _at_end(change)
+            """The map over each interval (intervals, n, n), for u divided by `scale`."""
             self._reduction = _CyclicReduction(self.propagators)
             forcing = np.concatenate([np.zeros(matrix.shape), -columns])
             self._basis, defects = self._particular(forcing, np.eye(n, len(forcing)))
             self._closing = np.linalg.inv(defects)
         except np.linalg.LinAlgError:
             raise ComputationError(_SINGULAR) from None
-
-    @property
-    def propagators(self) -> Array:
-        """The map over each interval (intervals, n, n), for u divided by `scale`."""
-        return _at_end(self._carry)
 
     def __call__(self, forcing: Array, targets: Array | None = None) -> tuple[Array, Array]:
         """From r (..., n, points) and targets (..., borders), u like r and c like the targets."""

@@ -1,0 +1,41 @@
+"""Independent pieces of one computation, spread over the cores."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+MAX_THREADS = 8
+_BUSY = threading.Lock()
+
+
+def cores() -> int:
+    """The cores that this process may use, or fewer if `OMP_NUM_THREADS` says so."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(available, int(asked)) if asked.isdecimal() and int(asked) else available
+
+
+@cache
+def _linear_algebra() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`function` of each item. It should spend its time in NumPy or kernels, which release the GIL.
+
+    A call made while another is running stays in its own thread.
+    """
+    count = min(len(items), cores(), MAX_THREADS)
+    if count < 2 or not _BUSY.acquire(blocking=False):
+        return [function(item) for item in items]
+    try:
+        with _linear_algebra().limit(limits=1), ThreadPoolExecutor(count) as pool:
+            return list(pool.map(function, items))
+    finally:
+        _BUSY.release()

@@ -1,0 +1,36 @@
+"""From phases to full states on the invariant torus."""
+
+import numpy as np
+
+from isophase.numerics.arrays import Array
+from isophase.numerics.mesh import Curve
+from isophase.reduction.pointwise import Pointwise
+
+MAX_WORK = 2e7
+"""Series coefficients over all nodes, edges and mesh points, above which the cycle alone is used."""
+LARGEST_CORRECTION = 1.0
+"""In root mean square, as a share of each variable's range."""
+
+
+def lift(pointwise: Pointwise, phases: Array, eps: float) -> list[Curve]:
+    """Y + sum_d x[d,0] for each node, from a normal-form recursion.
+
+    The sum stops where its terms stop shrinking, so that beyond the series' reach it is still a
+    fair first guess.
+    """
+    system, cycles = pointwise.system, pointwise.method.cycles
+    curves = {
+        int(i): cycle._states.shifted(-phases[i]) for side, cycle in zip(system.sides, cycles, strict=True) for i in side.nodes
+    }
+    work = (system.size + sum(x.weights.edge_count for x in system.links)) * pointwise.coefficients(0)
+    smooth = not any(cycle.switches for cycle in cycles)
+    if smooth and 100 * work < MAX_WORK and pointwise.mesh(phases, 1).points.size * work < MAX_WORK:
+        stage = pointwise.run(phases, eps, np.zeros((len(phases), 0)), 1)[1]
+        corrections = [np.array([x[:, 0, 0] for x in series]) for series in stage.series]
+        scaled = [x / cycle._orbit.scale[:, None, None] for x, cycle in zip(corrections, cycles, strict=True)]
+        sizes = np.sqrt(np.max([(x**2 @ stage.mesh.weights).max(axis=(1, 2)) for x in scaled], axis=0))
+        kept = int(np.cumprod(sizes < [LARGEST_CORRECTION, *sizes[:-1]]).sum())
+        for side, base, found in zip(system.sides, stage.bases, corrections, strict=True):
+            states = base[: len(side.state)] + found[:kept].sum(axis=0)
+            curves |= {int(i): Curve(stage.mesh, states[:, k]).shifted(-phases[0]) for k, i in enumerate(side.nodes)}
+    return [curves[i] for i in range(system.size)]

@@ -1,0 +1,252 @@
+"""A network's reduced model: what is computed when, and from which source."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+
+from isophase import limits
+from isophase.cycle.finder import find_cycle
+from isophase.cycle.limit_cycle import Cycle
+from isophase.cycle.response import response_series
+from isophase.errors import AccuracyWarning, InputError
+from isophase.model.network import NetworkModel
+from isophase.model.oscillator import Oscillator
+from isophase.numerics.arrays import Array
+from isophase.numerics.mesh import Curve
+from isophase.progress import Progress, silent
+from isophase.reduction import phase_table
+from isophase.reduction.lift import lift
+from isophase.reduction.method import Method
+from isophase.reduction.normal_form import NormalForm
+from isophase.reduction.options import Options
+from isophase.reduction.phase_table import PhaseTable, tabulate_phases
+from isophase.reduction.pointwise import Pointwise
+from isophase.reduction.series_flow import SeriesFlow
+from isophase.reduction.smoothness import require_smooth
+from isophase.reduction.system import System, in_variables
+from isophase.reduction.tabulation import TooLargeError, TreeTables, tabulate
+from isophase.reduction.terms import Evaluator
+from isophase.reduction.tree_sum import TreeSum
+from isophase.reduction.unaveraged import unaveraged
+
+POINTWISE_WORK = 3e7
+"""Series coefficients over all nodes, edges and mesh points, above which functions are used."""
+SHARPEST_FUNCTIONS = 1e-6
+"""The tightest tolerance that is asked of coupling functions unless the user asks."""
+LIFT_ORDER = 3
+Coefficients = TypeVar("Coefficients", TreeTables, PhaseTable)
+
+
+class ReducedModel:
+    """The phase equations of a network. Nothing is computed until it is needed."""
+
+    def __init__(
+        self,
+        network: NetworkModel,
+        *,
+        method: str = "normal-form",
+        order: int | None = None,
+        phase: str = "waveform",
+        degree: int = 2,
+        mode: int = 1,
+        tol: float = 1e-6,
+        function_tol: float = 1e-3,
+        progress: Progress = silent,
+    ) -> None:
+        if not isinstance(network, NetworkModel):
+            raise InputError(f"network: expected a Network, not {type(network).__name__}.")
+        order = (2 if method == "isostable" else 3) if order is None else order
+        self.network, self._progress = network, progress
+        self._options = Options(method, order, phase, degree, mode, tol, function_tol)
+        self._near: tuple[Cycle, ...] = ()
+        self._stored: TreeTables | PhaseTable | None = None
+        """Coefficients from a file, which then answer every question."""
+        self._flows: dict[str, SeriesFlow] = {}
+
+    @property
+    def method(self) -> str:
+        """The method of reduction."""
+        return self._options.method
+
+    @property
+    def order(self) -> int:
+        """The highest order."""
+        return self._options.order
+
+    @property
+    def tol(self) -> float:
+        """The relative tolerance of the terms."""
+        return self._options.tol
+
+    @property
+    def omega(self) -> float:
+        """The angular frequency without coupling or offsets; for several kinds, their mean."""
+        return self._variables.omega
+
+    @cached_property
+    def cycles(self) -> tuple[Cycle, ...]:
+        """The limit cycle of each kind of oscillator, at the mean of its node parameters."""
+        cycles = []
+        for k, population in enumerate(self.network._populations):
+            near = self._near[k] if self._near else None
+            same = near is not None and _same_equations(near, population.oscillator)
+            cycles.append(near if near and same else find_cycle(population.source, near=near, progress=self._progress))
+        return tuple(cycles)
+
+    @cached_property
+    def _variables(self) -> System:
+        return in_variables(self.network, self.cycles)
+
+    @cached_property
+    def _method(self) -> Method:
+        require_smooth(self._variables, self.cycles, self.order if self.method == "normal-form" else 2)
+        return self._options.build(self._variables, self.cycles)
+
+    @cached_property
+    def _pointwise(self) -> Pointwise:
+        return Pointwise(self._method, self.tol)
+
+    @cached_property
+    def _coefficients(self) -> TreeTables | PhaseTable:
+        """The coupling functions, or for a small network a table where they do not fit."""
+        if self._stored is not None:
+            return self._stored
+        try:
+            return self._trees
+        except TooLargeError:
+            if self.network.size > phase_table.MAX_NODES or self.method == "isostable":
+                raise
+        return self._table
+
+    @cached_property
+    def _trees(self) -> TreeTables:
+        if isinstance(self._stored, TreeTables):
+            return self._stored
+        if self.method == "isostable":
+            return self._sharp_trees
+        return self._judged(tabulate(self._method, self._options.function_tol, self._progress))
+
+    @cached_property
+    def _sharp_trees(self) -> TreeTables:
+        """Functions as good as `tol`, for want of pointwise terms. Affordable up to order 2."""
+        if self.order > 2:
+            return self._trees
+        tol = min(self._options.function_tol, max(self.tol, SHARPEST_FUNCTIONS))
+        return tabulate(self._method, tol, self._progress)
+
+    @cached_property
+    def _table(self) -> PhaseTable:
+        if isinstance(self._stored, PhaseTable):
+            return self._stored
+        if self.network.size > phase_table.MAX_NODES or self.method == "isostable":
+            raise InputError(
+                f"a table over the phase differences needs at most {phase_table.MAX_NODES} nodes and a "
+                "phase-only method. Use the coupling functions instead."
+            )
+        tol = self._options.function_tol
+        return self._judged(tabulate_phases(Pointwise(self._method, tol / 10), self.network, tol, self._progress))
+
+    def _judged(self, found: Coefficients) -> Coefficients:
+        if (worst := found.accuracy[0].max()) > self._options.function_tol:
+            warnings.warn(
+                f"The coupling functions of order {found.accuracy[0].argmax() + 1} reach a relative accuracy "
+                f"of {worst:.1e}, short of the tolerance {self._options.function_tol:g}.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return found
+
+    def _flow(self, fast: bool = False, *, jacobian: bool = True) -> SeriesFlow:
+        """The flow that meets `tol`, or with `fast` the one that meets `function_tol`."""
+        if fast or self._stored is not None:
+            name = "functions"
+        else:
+            name = "pointwise" if self._pointwise_suits(self.network.size - 1 if jacobian else 0) else "sharp"
+        if name not in self._flows:
+            found = self._pointwise if name == "pointwise" else self._coefficients if name == "functions" else self._sharp_trees
+            outputs = 2 if self.method == "isostable" else 1
+            source: Evaluator = (
+                TreeSum(self._variables, found.tables, found.accuracy, outputs) if isinstance(found, TreeTables) else found
+            )
+            self._flows[name] = SeriesFlow(
+                source,
+                self.network.size,
+                self.omega,
+                self._kappas if outputs == 2 else None,
+                min(-x.floquet_exponents[0].real for x in self.cycles),
+                # Coupling functions were judged when they were made.
+                max(self._options.function_tol, found.accuracy[0].max() * 1.01) if name == "functions" else self.tol,  # type: ignore[union-attr]
+                "rounding" if name == "pointwise" else "the Fourier series of the coupling functions",
+            )
+        return self._flows[name]
+
+    def _pointwise_suits(self, directions: int) -> bool:
+        if self.method == "isostable":
+            return False
+        size, pointwise = self.network.size, self._pointwise
+        if size <= phase_table.MAX_NODES:
+            return True
+        places = size + sum(x.weights.edge_count for x in self._variables.links)
+        if places * pointwise.coefficients(directions) * 100 > POINTWISE_WORK and self.order <= 4:
+            return False
+        points = pointwise.mesh(np.linspace(0, 2 * np.pi, min(size, 200), endpoint=False), 1).points.size
+        affordable = places * points * pointwise.coefficients(directions) <= POINTWISE_WORK
+        return affordable or (self.order > 3 and pointwise.memory(points, directions) < limits.memory_budget())
+
+    @property
+    def _kappas(self) -> Array:
+        """Each node's rate of decay of psi, at the mean frequency."""
+        mode = self._options.mode - 1
+        rates = [x.floquet_exponents[mode].real * self.omega / x.omega for x in self.cycles]
+        return np.array(rates)[self.network._kinds]
+
+    def _with_network(self, network: NetworkModel) -> Self:
+        """The same reduction of a changed network, keeping whatever is still valid."""
+        other = type(self)(network, **asdict(self._options), progress=self._progress)
+        other._near = self.cycles
+        if other.cycles == self.cycles and _same_trees(self._variables, other._variables):
+            other.__dict__.update({k: v for k, v in vars(self).items() if k in ("_trees", "_sharp_trees")})
+            other._stored = self._stored if isinstance(self._stored, TreeTables) else None
+        return other
+
+    def _lift(self, phases: Array, eps: float) -> list[Curve]:
+        """Each node's state on the torus, node i being at phase `phases[i] + angle`."""
+        return lift(self._lifter, np.asarray(phases, dtype=float), eps)
+
+    @cached_property
+    def _lifter(self) -> Pointwise:
+        if self.method == "normal-form" and self.order <= LIFT_ORDER and self._stored is None:
+            return self._pointwise
+        return Pointwise(NormalForm(self._variables, self.cycles, min(self.order, LIFT_ORDER), self._options.phase), self.tol)
+
+    def _unaveraged(self, eps: float) -> Callable[[Array], Array]:
+        """The velocity of the phases and isostable coordinates, before averaging."""
+        require_smooth(self._variables, self.cycles, 2)
+        options = self._options if self.method == "isostable" else replace(self._options, degree=min(max(self.order - 1, 1), 6))
+        series = [response_series(x, options.degree, mode=options.mode, tol=options.function_tol) for x in self.cycles]
+        return unaveraged(self._variables, series, eps)
+
+
+def _same_equations(cycle: Cycle, oscillator: Oscillator) -> bool:
+    known, equations, parameters = cycle.oscillator, oscillator.equations, oscillator.parameters
+    return (
+        dict(known.equations) == dict(equations)
+        and known.parameters.keys() == parameters.keys()
+        and np.allclose(list(known.parameters.values()), [parameters[k] for k in known.parameters], rtol=1e-14, atol=0)
+    )
+
+
+def _same_trees(a: System, b: System) -> bool:
+    """Whether two systems on the same cycles have the same coupling functions, to the same accuracy."""
+    sides = all(
+        x.offsets == y.offsets and np.allclose(x.means, y.means, rtol=1e-14, atol=0)
+        for x, y in zip(a.sides, b.sides, strict=True)
+    )
+    links = [[(x.coupling, x.receiver, x.sender, x.rates, dict(x.constants)) for x in s.links] for s in (a, b)]
+    return sides and links[0] == links[1] and a.omega == b.omega
