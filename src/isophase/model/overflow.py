@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from isophase.numerics.expression import ONE, Expr, apply, depending_on, rewrite, symbols_in
+from isophase.model.removable import as_exponential
+from isophase.model.terms import Expansion
+from isophase.numerics.expression import ONE, ZERO, Expr, apply, depending_on, rewrite, symbols_in, walk
 
 LIMIT = 200.0
 """The largest exponent under a division: exp(-200) is 1e-87, and three such factors do not overflow."""
@@ -13,6 +15,9 @@ MAX_DEPTH = 12
 
 def prevent_overflow(roots: Sequence[Expr], constants: Mapping[str, float]) -> list[Expr]:
     """The same functions, finite with all their derivatives in the flat tails of sigmoids."""
+    expansion = Expansion(constants)
+    roots = rewrite(roots, lambda node: _through_logarithm(node, expansion))
+    exact = set(walk(node.args[0] for node in walk(roots) if _magnifies(node, expansion)))
     varying = depending_on(roots, [x for x in symbols_in(roots) if x not in constants])
     growing: dict[Expr, frozenset[Expr]] = {}
 
@@ -23,12 +28,43 @@ def prevent_overflow(roots: Sequence[Expr], constants: Mapping[str, float]) -> l
             return node
         if found := _growing(node, growing):
             growing[node] = found
-        result = _saturated(node, growing)
+        result = node if node in exact else _saturated(node, growing)
         varying.add(result)
         growing.setdefault(result, found)
         return result
 
     return rewrite(roots, visit)
+
+
+def _magnifies(node: Expr, expansion: Expansion) -> bool:
+    """Whether it is a logarithm or a root, for which 1e-87 is not as good as 0."""
+    return node.op in ("log", "sqrt") or (node.op == "pow" and abs(expansion.number(node.args[1]) or 0) < 1)
+
+
+def _through_logarithm(node: Expr, expansion: Expansion) -> Expr:
+    """A logarithm or root of sigmoids, in terms of their logarithms, which do not overflow."""
+    if node.op == "log1p" and (parts := _split(1 + node.args[0], expansion))[1] is not ZERO:
+        return apply("log", parts[0]) + parts[1]
+    if not _magnifies(node, expansion) or (parts := _split(node.args[0], expansion))[1] is ZERO:
+        return node
+    rest = apply(node.op, parts[0], *node.args[1:])
+    if node.op == "log":
+        return rest + parts[1]
+    return rest * apply("exp", parts[1] * (node.args[1] if node.op == "pow" else 0.5))
+
+
+def _split(node: Expr, expansion: Expansion, depth: int = 4) -> tuple[Expr, Expr]:
+    """r and L such that the node is r * exp(L), with every factor like 1 + exp(u) in L."""
+    if node.op in ("mul", "div") and depth:
+        (a, u), (b, v) = (_split(x, expansion, depth - 1) for x in node.args)
+        return apply(node.op, a, b), u + v if node.op == "mul" else u - v
+    if node.op == "exp":
+        return ONE, node.args[0]
+    if node.op == "add" and len(parts := [p for x in node.args if (p := as_exponential(x, expansion))]) == 2:
+        (a, u), (b, v) = parts if parts[0][1] is ZERO else parts[::-1]
+        if (expansion.number(b / a) or 0) > 0 and expansion.names(w := v - u + apply("log", b / a)):
+            return a, u + apply("patch", LINEAR - w, apply("log1p", apply("exp", w)), w)
+    return node, ZERO
 
 
 def _growing(node: Expr, growing: Mapping[Expr, frozenset[Expr]]) -> frozenset[Expr]:
@@ -64,10 +100,6 @@ def _saturated(node: Expr, growing: Mapping[Expr, frozenset[Expr]]) -> Expr:
             and _is_linear(bottom, growing)
         ):
             return (_clamped(top, growing, LIMIT) or top) / safe
-    if node.op == "log1p" or (node.op == "log" and top.op == "add" and ONE in top.args):
-        inner = top if node.op == "log1p" else top.args[top.args[0] is ONE]
-        if inner.op == "exp":
-            return apply("patch", LINEAR - inner.args[0], apply("log1p", inner), inner.args[0])
     return node
 
 

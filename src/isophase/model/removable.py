@@ -159,7 +159,7 @@ def _vanishing(node: Expr, expansion: Expansion) -> tuple[Expr, Expr] | None:
         return w, ratio / apply("cosh", w) if node.op == "tanh" else ratio
     if node.op not in ("add", "sub"):
         return None
-    first, second = (_as_exponential(x, expansion) for x in node.args)
+    first, second = (as_exponential(x, expansion) for x in node.args)
     if not first or not second or first[1] is second[1]:
         return None
     (a, u), (b, v) = first, (second[0] if node.op == "add" else -second[0], second[1])
@@ -171,7 +171,7 @@ def _vanishing(node: Expr, expansion: Expansion) -> tuple[Expr, Expr] | None:
     return w, -2 * b * apply("exp", v + w) * _sinhc(w * w)
 
 
-def _as_exponential(node: Expr, expansion: Expansion, depth: int = 8) -> tuple[Expr, Expr] | None:
+def as_exponential(node: Expr, expansion: Expansion, depth: int = 8) -> tuple[Expr, Expr] | None:
     """A constant c and an exponent u such that the node is c * exp(u)."""
     if expansion.number(node) is not None:
         return node, ZERO
@@ -181,7 +181,7 @@ def _as_exponential(node: Expr, expansion: Expansion, depth: int = 8) -> tuple[E
         return ONE, node.args[1] * apply("log", node.args[0])
     if node.op not in ("neg", "mul", "div") or not depth:
         return None
-    parts = [part for x in node.args if (part := _as_exponential(x, expansion, depth - 1))]
+    parts = [part for x in node.args if (part := as_exponential(x, expansion, depth - 1))]
     if len(parts) < len(node.args):
         return None
     exponents = [u for _, u in parts]
