@@ -14,10 +14,14 @@ from isophase.model.oscillator import Oscillator
 from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.mesh import POINTS, Curve, Mesh
 from isophase.numerics.orbit import MAX_ADAPTATIONS, ROUNDING, Orbit, newton
-from isophase.numerics.sparse_intervals import MIN_VARIABLES
+from isophase.numerics.periodic import MANY_VARIABLES
 
 ROUGHNESS = 1e-10
-AIM = ROUGHNESS / 30
+LARGE_MODEL, LARGE_ROUGHNESS = 100, 1e-8
+"""From this many variables on an interval takes tens of megabytes, and this roughness must do."""
+MARGIN = 30.0
+"""Adaptation aims this far below the roughness that is needed."""
+GUESS_ROUGHNESS = 1e-6
 NOISY = 1e-6
 """A roughness below this that refinement does not lower is rounding."""
 WEAK_RESPONSE = 1e-3
@@ -63,9 +67,9 @@ class Solution:
 
 
 def solve(oscillator: Oscillator, guess: Orbit, mesh: Mesh | None = None) -> Solution:
-    """The orbit near `guess`, on `mesh` or on its own."""
-    mesh, n = mesh or guess.curve.mesh, len(oscillator.variables)
-    size = 8.0 * mesh.intervals * POINTS * n**2 * (3 * POINTS if n < MIN_VARIABLES else 6)
+    """The orbit near `guess`, on `mesh` or on one that suits the guess."""
+    mesh, n = mesh or _economical_mesh(guess), len(oscillator.variables)
+    size = 8.0 * mesh.intervals * POINTS * n**2 * (3 * POINTS if n < MANY_VARIABLES else POINTS + 6)
     if mesh.intervals > MAX_INTERVALS or (size > 1e8 and size > limits.memory_budget()):
         raise MemoryError(f"{mesh.intervals:,} intervals and {limits.describe_bytes(size)}")
     if crossings := find_crossings(oscillator, guess.curve):
@@ -73,17 +77,27 @@ def solve(oscillator: Oscillator, guess: Orbit, mesh: Mesh | None = None) -> Sol
     return Solution(oscillator, newton(oscillator._field, Orbit(guess.curve.on(mesh), guess.period)), {})
 
 
+def _economical_mesh(guess: Orbit) -> Mesh:
+    """The guess's own mesh; for a model with many variables, the coarsest that holds its shape."""
+    mesh = guess.curve.mesh
+    scale = np.maximum(guess.scale, WEAK_RESPONSE * np.abs(guess.curve.values).max(axis=1))[:, None]
+    for _ in range(4 * (len(scale) >= MANY_VARIABLES)):
+        mesh = mesh.adapted(mesh.roughness(guess.curve(mesh.points) / scale), GUESS_ROUGHNESS / MARGIN)
+    return min(guess.curve.mesh, mesh, key=lambda x: x.intervals)
+
+
 def refine(solution: Solution) -> Solution:
     """The same orbit, once round, on a mesh adapted until it is resolved or rounding is reached."""
     best, idle = solution, 0
+    target = ROUGHNESS if len(solution.orbit.scale) < LARGE_MODEL else LARGE_ROUGHNESS
     for _ in range(MAX_ADAPTATIONS):
         worst = best.roughness.max()
-        if worst < ROUGHNESS or idle >= (2 if worst < NOISY else 4):
+        if worst < target or idle >= (2 if worst < NOISY else 4):
             break
-        mesh = solution.orbit.curve.mesh.adapted(solution.roughness, AIM)
+        mesh = solution.orbit.curve.mesh.adapted(solution.roughness, target / MARGIN)
         solution = solve(solution.oscillator, solution.orbit, mesh)
         idle = 0 if solution.roughness.max() < worst / 3 else idle + 1
-        best = solution if not idle or solution.roughness.max() < ROUGHNESS else best
+        best = solution if not idle or solution.roughness.max() < target else best
     if (repeats := _repeats(best.orbit)) > 1:
         return refine(solve(best.oscillator, _first_turn(best.orbit, repeats)))
     return best

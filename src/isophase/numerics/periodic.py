@@ -12,6 +12,8 @@ from isophase.numerics.arrays import Array
 from isophase.numerics.mesh import AT_END, AT_START, LIFT, POINTS, SLOPE, Mesh
 
 _UPWIND = SLOPE + np.outer(LIFT, AT_START)
+MANY_VARIABLES = 24
+"""From this many on, local matrices are factorised one by one instead of inverted all at once."""
 _SINGULAR = "a periodic linear problem is singular: two Floquet exponents are in resonance"
 
 
@@ -19,10 +21,35 @@ def _local_matrices(widths: Array, matrix: Array) -> Array:
     """The Galerkin matrices (intervals, POINTS * n, POINTS * n) of u' - A u, times the width."""
     n, intervals = len(matrix), len(widths)
     blocks = matrix.reshape(n, n, intervals, POINTS).transpose(3, 2, 0, 1) * widths[:, None, None]
-    local = np.tile(np.kron(_UPWIND, np.eye(n)), (intervals, 1, 1)).reshape(intervals, POINTS, n, POINTS, n)
+    local = np.zeros((intervals, POINTS, n, POINTS, n))
+    local[:, :, np.arange(n), :, np.arange(n)] = _UPWIND
     for q in range(POINTS):
         local[:, q, :, q, :] -= blocks[q]
     return local.reshape(intervals, POINTS * n, POINTS * n)
+
+
+class _Factors:
+    """Stands for the inverses of the Galerkin matrices in `@`, at a third of the time and memory."""
+
+    def __init__(self, widths: Array, matrix: Array) -> None:
+        from scipy.linalg.lapack import dgetrf
+
+        self._factors = []
+        for k in range(len(widths)):
+            local = _local_matrices(widths[k : k + 1], matrix[..., k * POINTS : (k + 1) * POINTS])[0]
+            *factors, singular = dgetrf(local.T, overwrite_a=True)
+            if singular:
+                raise np.linalg.LinAlgError
+            self._factors.append(factors)
+
+    def __matmul__(self, right: Array) -> Array:
+        from scipy.linalg.lapack import dgetrs
+
+        right = np.broadcast_to(right, (len(self._factors), *right.shape[-2:]))
+        result = np.empty(right.shape)
+        for k, factors in enumerate(self._factors):
+            result[k] = dgetrs(*factors, right[k], trans=1)[0]
+        return result
 
 
 def _at_end(inner: Array) -> Array:
@@ -36,6 +63,8 @@ def propagators(widths: Array, matrix: Array) -> Array:
     Good to about 1e-10 while width * |eigenvalue| stays below 5; stiffer modes are only damped.
     """
     lift = np.kron(LIFT[:, None], np.eye(len(matrix)))
+    if len(matrix) >= MANY_VARIABLES:
+        return _at_end(_Factors(widths, matrix) @ lift)
     return _at_end(np.linalg.solve(_local_matrices(widths, matrix), lift[None]))
 
 
@@ -102,7 +131,11 @@ class PeriodicSolver:
         scaled = matrix[..., self._order] * (self._scale.T / self._scale)[..., None]
         self._rows = self._pack(rows * self._scale * mesh.weights).reshape(mesh.points.size * n, -1).T
         try:
-            self._inverse = np.linalg.inv(_local_matrices(self._widths, scaled))
+            self._inverse: Array | _Factors = (
+                _Factors(self._widths, scaled)
+                if n >= MANY_VARIABLES
+                else np.linalg.inv(_local_matrices(self._widths, scaled))
+            )
             # Solving for the change from the starting value keeps constants exact; any bias in them
             # would add up over the intervals.
             change = self._inverse @ (scaled.transpose(2, 0, 1).reshape(len(self._widths), -1, n))
