@@ -15,6 +15,8 @@ from isophase.numerics.arrays import Array
 
 LOCATION_TOLERANCE = 5e-8
 """Relative to the parameter's value."""
+TOUCHING_ERROR = 1e-6
+"""The same, for a branch point met along the less symmetric branch, whose states are ill-conditioned."""
 MAX_LOCATION_STEPS = 25
 FIRST_ASIDE = 1e-7
 """The share of a step by which to miss a crossing at which the equations cannot be solved."""
@@ -35,9 +37,11 @@ def with_bifurcations(
         for point, bifurcation in _crossings(tracker, points[a : b + 1], network):
             found[_step_of(tracker, points, range(a, b), point)].append((point, bifurcation))
     for k in range(1, len(points) - 1):
-        before, here, after = (x.value for x in points[k - 1 : k + 2])
-        if (here - before) * (after - here) < 0 and not any(_is_real(x) for _, x in found[k - 1] + found[k]):
-            point, error = _turning_point(tracker, points[k - 1 : k + 2])
+        if any(_is_real(x) for _, x in found[k - 1] + found[k]):
+            continue
+        if touching := _touching(tracker, points[k - 1 : k + 2]):
+            point, error = touching
+            error += TOUCHING_ERROR * _size(tracker, point)
             kind = _branching(network, point)
             bifurcation = Bifurcation(kind, point.state.eps, point.value, error, False, point.state)
             found[_step_of(tracker, points, range(k - 1, k + 1), point)].append((point, bifurcation))
@@ -90,6 +94,29 @@ def _crossings(tracker: Tracker, stretch: Sequence[Point], network: NetworkModel
         )
         k += max(1, int(np.sum(np.abs(point.state.exponents[moving(point)[k:most]].real) <= small)))
     return found
+
+
+def _touching(tracker: Tracker, around: Sequence[Point]) -> tuple[Point, float] | None:
+    """A branch point among three points at which the number of unstable exponents stays the same.
+
+    Either the branch turns back through the tip of a pitchfork, or it passes through a symmetric
+    state in the second step, where exponents cross zero in opposite directions.
+    """
+    before, here, after = around
+    if (here.value - before.value) * (after.value - here.value) < 0:
+        return _turning_point(tracker, around)
+    if any(x.undecided or not len(x.margins) for x in around):
+        return None
+    first, second, third = map(_smallest, around)
+    expected = (second - first) * tracker.length(here, after) / tracker.length(before, here)
+    if second * third >= 0 or abs(third - second - expected) > abs(expected) / 2:
+        return None
+    point, error = _root(tracker, here, after, _smallest)
+    return (point, error) if np.abs(point.state.exponents).min() < abs(expected) / 100 else None
+
+
+def _smallest(point: Point) -> float:
+    return point.state.exponents[np.abs(point.state.exponents).argmin()].real
 
 
 def _root(tracker: Tracker, a: Point, b: Point, test: Callable[[Point], float]) -> tuple[Point, float]:

@@ -13,6 +13,7 @@ from isophase.numerics.arrays import TWO_PI, Array, centred, wrap
 
 SAME_PHASE = 1e-4
 """Radians within which two phases count as equal."""
+ROUNDING = 1e-9
 NEARLY = 0.5
 """Radians within which a pattern is named after synchrony or splay."""
 MAX_PERMUTED_NODES = 7
@@ -41,9 +42,9 @@ def splay(size: int) -> Array:
 
 
 def relative(phases: Array) -> Array:
-    """Phases less the first, in [0, 2 pi), with rounding error just below a full turn set to 0."""
+    """Phases less the first, in [0, 2 pi), with what is 0 but for rounding set to 0."""
     wrapped = wrap(phases - phases[0])
-    return np.where(wrapped > TWO_PI - 1e-9, 0.0, wrapped)
+    return np.where(np.abs(centred(wrapped)) < ROUNDING, 0.0, wrapped)
 
 
 def distance(first: Array, second: Array) -> Array:

@@ -27,6 +27,8 @@ ROUNDING = 2e-15
 """The noise in a velocity, relative to the frequency."""
 FLAT = 1e-12
 """Singular values below this share of the Jacobian's size count as zero."""
+SLACK = 25.0
+"""How far a residual may exceed the flow's estimate of its own error and still be that error."""
 SETTLED = 1e-6
 """A residual within the flow's own error is accepted once it is worth fewer radians than this."""
 
@@ -47,7 +49,7 @@ class ReducedSystem:
         if flow.dimension > flow.size:
             if near is not None and near.isostables is not None:
                 state[flow.size :] = near.isostables
-            self._unit = self._unit or _isostable_unit(flow.linearise(state, eps).jacobian, flow.size)
+            self._unit = self._unit or _isostable_unit(flow, eps)
         return self._solve(state / self._scale(flow), value, None)
 
     def correct(self, points: Sequence[Point], weights: Array, value: float, normal: Array | None) -> Point:
@@ -74,10 +76,11 @@ class ReducedSystem:
             if not np.isfinite(size):
                 break
             strength = _magnitude(matrix)
-            allowed = max(2 * local.velocity_error, 4 * noise)
-            if size <= allowed and (size <= max(SETTLED * strength, 4 * noise) or size > best / 2):
-                return _describe(value, coordinates, eps, flow, local, matrix, max(size, allowed), scale)
+            error = max(local.velocity_error, 4 * noise)
+            settled = size <= max(min(SLACK * error, SETTLED * strength), 4 * noise)
             setbacks, best = setbacks + (size > 0.9 * best), min(size, best)
+            if settled or (setbacks > 1 and size <= SLACK * error / 4):
+                return _describe(value, coordinates, eps, flow, local, matrix, max(size, 2 * error), scale)
             if setbacks >= MAX_SETBACKS:
                 break
             if normal is None:
@@ -127,15 +130,17 @@ def _step(matrix: Any, residual: Array, noise: float, flat: float) -> Array:
     return step * MAX_PHASE_STEP / np.abs(step).max(initial=MAX_PHASE_STEP)
 
 
-def _isostable_unit(jacobian: Any, size: int) -> float:
-    """The change in an isostable that matters about as much as a radian of phase."""
-    probe, blank = np.random.default_rng(0).normal(size=size), np.zeros(size)
+def _isostable_unit(flow: Flow, eps: float) -> float:
+    """The change in an isostable that alters the coupling terms about as much as a radian does."""
+    size, blank = flow.size, np.zeros(flow.size)
+    phases, probe = np.random.default_rng(0).uniform(-np.pi, np.pi, (2, size))
+    coupled, alone = (flow.linearise(np.concatenate([phases, blank]), x).jacobian for x in (eps, 0.0))
     by_phase, by_isostable = (
-        np.linalg.norm((jacobian @ np.concatenate(x)).reshape(2, size), axis=1)
-        for x in ((probe, blank), (blank, probe))
+        np.linalg.norm((coupled @ x - alone @ x).reshape(2, size), axis=1)
+        for x in (np.concatenate([probe, blank]), np.concatenate([blank, probe]))
     )
-    ratios = by_phase[by_isostable > 0] / by_isostable[by_isostable > 0]
-    return float(ratios.max(initial=0.0)) or 1.0
+    telling = (by_isostable > 0) & (by_phase > SETTLED * by_phase.max())
+    return float((by_phase[telling] / by_isostable[telling]).min()) if telling.any() else 1.0
 
 
 def _describe(

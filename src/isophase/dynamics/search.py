@@ -118,9 +118,7 @@ def _explore(model: ReducedModel, eps: float, orders: Array, progress: Progress)
     """One state of the coupling functions from each family of relabellings."""
     model._flow(fast=True)
     system, found = ReducedSystem(eps_family(model, abs(eps)), fast=True), _Catalogue(orders)
-    count = int(
-        np.clip(STARTS_PER_PHASE ** (orders.shape[1] - 1) * 2 // len(orders), FEWEST_STARTS, MOST_STARTS)
-    )
+    count = int(np.clip(STARTS_PER_PHASE ** (orders.shape[1] - 1) // len(orders), FEWEST_STARTS, MOST_STARTS))
     for batch in range(3):
         starts = _scattered(orders.shape[1], batch * count, count, lambda x: progress("searching", x))
         before = len(found.originals)
