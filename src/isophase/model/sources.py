@@ -83,6 +83,8 @@ def require_known(expression: Expr, known: Iterable[str], place: str) -> None:
 
 def inline(definitions: Mapping[str, Expr], place: str) -> dict[str, Expr]:
     """The definitions, with those that they use written out."""
+    if definitions.keys().isdisjoint(symbols_in(definitions.values())):
+        return dict(definitions)
     uses = {name: [x for x in symbols_in([value]) if x in definitions] for name, value in definitions.items()}
     try:
         order = list(TopologicalSorter(uses).static_order())
