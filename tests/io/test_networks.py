@@ -11,6 +11,7 @@ from scipy import io, sparse
 
 from isophase.errors import InputError, InputWarning
 from isophase.io.networks import load_weights
+from isophase.io.node_values import read_node_values
 from isophase.model.weights import as_weights
 
 pytestmark = pytest.mark.filterwarnings("error::isophase.errors.InputWarning")
@@ -27,6 +28,7 @@ MATRICES = {
     "labels": " ,a , b,c\n a,0,1.5,0\nb ,-0.25,0,2\nc,3,0,0\n",
     "labels in another order": "to/from,c,a,b\na,0,0,1.5\nb,2,-0.25,0\nc,0,3,0\n",
     "header alone": "a,b,c\n0,1.5,0\n-0.25,0,2\n3,0,0\n",
+    "numbered labels": "Node 1,Node 2,Node 3\n0,1.5,0\n-0.25,0,2\n3,0,0\n",
     "row labels alone": "a,0,1.5,0\nb,-0.25,0,2\nc,3,0,0\n",
     "pandas": ",0,1,2\n0,0,1.5,0\n1,-0.25,0,2\n2,3,0,0\n",
     "pandas without index": "0,1,2\n0,1.5,0\n-0.25,0,2\n3,0,0\n",
@@ -37,6 +39,8 @@ MATRICES = {
 LISTS = {
     "header": "source,target,weight\n" + LIST,
     "no header": LIST,
+    "numbered header": "Neuron 1,Neuron 2,weight\n" + LIST,
+    "numbered names": LIST.replace("a", "node1").replace("b", "node2"),
     "title": "Synapses\n\n Pre , Post , Weight\n" + LIST.replace(",", " , "),
     "columns in another order": "weight,target,source\n" + "".join(f"{w},{v},{u}\n" for u, v, w in EDGES),
     "header in a comment": "# target source weight\n" + "".join(f"{v} {u} {w}\n" for u, v, w in EDGES),
@@ -162,6 +166,7 @@ def test_what_is_reported(write, text, expected, message):
     [
         ("0,1,1\n1,0\n1,1,0\n", "line 2: the matrix must be square"),
         ("0,1,1\n1,0,1\n1,1,0\n1,1,1\n", "must be square"),
+        ("0,2,0\n2,0,3\n", "must be square"),
         ("0,1\nNaN,0\n", "line 2, column 1: 'NaN'"),
         ("#N/A,1\n1,0\n", "line 1, column 1: '#N/A'"),
         ("0;1,234\n1,234;0\n", "'1,234' could have a decimal mark or a thousands"),
@@ -177,6 +182,31 @@ def test_what_is_reported(write, text, expected, message):
 def test_refusals(write, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_weights(write("net.csv", text))
+
+
+def test_small_tables_of_whole_numbers(write):
+    triangle = [[0, 1, 1], [1, 0, 1], [1, 1, 0]]
+    for text in ("0,1,1\n1,0,1\n1,1,0", "1,2\n2,3\n3,1", "FALSE,TRUE,TRUE\nTRUE,FALSE,TRUE\nTRUE,TRUE,FALSE"):
+        assert dense(write("a.csv", text), direction="both-ways") == triangle
+    assert dense(write("a.csv", "0 1 1\n1 2 1\n2 0 1"), layout="edges", direction="both-ways") == triangle
+
+
+def test_nodes_that_are_named_like_a_header(write):
+    assert dense(write("a.csv", "node1,node2\n0,0.5\n0.5,0\n")) == [[0, 0.5], [0.5, 0]]
+    path = write("a.csv", "node1,node2\nnode2,node3\nnode3,node1\nnode3,node2\n")
+    assert dense(path) == [[0, 0, 1], [1, 0, 1], [0, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0.5\n1.5\n2\n", "0.5,1.5,2\n", "mu\n0,5\n1,5\n2\n", "# k mu\n1 0.5\n1 1.5\n1 2\n", "a;0,5\nb;1,5\nc;2"],
+)
+def test_values_by_node(write, text):
+    assert read_node_values(write("a.csv", text), None, name="mu", labels=(), size=3).tolist() == [
+        0.5,
+        1.5,
+        2,
+    ]
 
 
 def test_mutual_links(write):

@@ -2,6 +2,8 @@ import contextlib
 import random
 import re
 import warnings
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -136,6 +138,7 @@ DOUBLING = "f0(u)=sin(u)\n" + "".join(f"f{k + 1}(u)=f{k}(u+1)*f{k}(2*u)\n" for k
     ("text", "message"),
     [
         ("x'=1\nx(t+1)=x", "line 2: a map"),
+        ("x'=q\nexport {x}\nq=0", "line 2: `export`"),
         ("x'=1\n@ meth=disc", "line 2: `meth=disc` makes the model a map"),
         ("x'=1\nu(t)=int{exp(-t)#u}", "line 2: a Volterra equation"),
         ("x'=y\n0=x-y\nsolv y=1", "line 2: an algebraic constraint"),
@@ -218,7 +221,7 @@ def test_random_formulas_equal_xppauts(write, rates):
 
 
 PIECES = [
-    *"x y a t f ( ) ( ) , = ' + - * / ^ < & ! [ ] { } ; @ # % \\ . 0 1 1e999 i' é j".split(),
+    *[*"xyatf()(),='+-*/^<&![]{};@#%\\.01éj", "1e999", "i'"],
     *[
         "\n",
         "\n",
@@ -258,3 +261,31 @@ def test_any_text_is_read_or_refused(load, text):
             assert "y" in load(f"y'=a\npar a=1\n{text}").variables
         except InputError as error:
             assert "cell.ode" in str(error)
+
+
+def test_xppauts_own_examples(tmp_path, rates):
+    """Each example of Debian's package equals the engine at random states, or is refused at a line."""
+    xpplab, rng = pytest.importorskip("xpplab"), np.random.default_rng(0)
+    examples = sorted(Path("/usr/share/doc/xppaut").rglob("*.ode"))
+    if not examples:
+        pytest.skip("Debian's xppaut package is not installed")
+    counts = Counter()
+    for path in examples:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                cell = load_oscillator(path)
+        except InputError as error:
+            assert re.search(r"\.ode, line \d+: ", str(error))
+            counts["refused"] += 1
+            continue
+        # Options are dropped: none changes the rates, and this engine rejects some older ones.
+        (tmp_path / "copy.ode").write_bytes(re.sub(rb"(?m)^@.*", b"#", path.read_bytes()))
+        model = xpplab.load(tmp_path / "copy.ode")
+        for _ in range(3):
+            state, t = np.array([*cell.initial.values()]) + rng.random(len(cell.variables)), 10 * rng.random()
+            ours = rates(cell, t=t, **dict(zip(cell.variables, state, strict=True)))
+            assert ours == pytest.approx(model.rhs(state, t), rel=1e-9, nan_ok=True), path.name
+        model.close()
+        counts["equal"] += 1
+    print(counts)
+    assert counts["equal"] > counts["refused"]

@@ -148,6 +148,7 @@ LONG = "<apply><plus/>" + "<ci>A</ci>" * 5000 + "</apply>"
         (document(Reactions=""), "nothing in the model changes"),
         (document().replace('size="4"', 'size="big"'), "line 3: not valid SBML"),
         (document()[:-20], "not valid XML"),
+        (document().replace(' level="2"', ' level="3"'), "one edition of SBML"),
         ("<html><body/></html>", "holds <html>"),
         (document().replace("<ci> A </ci>", DEEP), "nested deeper"),
         (document().replace("<ci> A </ci>", LONG), "nested deeper"),

@@ -219,6 +219,12 @@ def test_init_around_toml_and_examples(write, tmp_path, monkeypatch):
     assert load_study(init_study("example:cgl")).network.size == 3
 
 
+def test_init_keeps_the_settings_that_make_a_model_usable(write):
+    with pytest.warns(InputWarning, match="switches it off"):
+        study = load_study(init_study(write("cell.ode", NOISY), parameters={"SIG": "0", "mu": 2}))
+    assert study.network.oscillators[0].parameters == {"Mu": 2}
+
+
 def test_a_model_is_not_a_study(write):
     with pytest.raises(InputError, match="isophase init"):
         load_study(write("cell.ode", NOISY))

@@ -7,6 +7,8 @@ from isophase import limits
 from isophase.errors import InputError, suggest
 from isophase.io.document import Section
 from isophase.model.sources import as_number
+from isophase.reduction.normal_form import PHASES
+from isophase.reduction.options import MAX_DEGREE, METHODS
 
 
 def read_analysis(section: Section) -> dict[str, Any]:
@@ -34,10 +36,10 @@ def _one_of(*known: str) -> Callable[[Any, str], str]:
     return read
 
 
-def _whole(least: int, most: int) -> Callable[[Any, str], int]:
+def _whole(most: int) -> Callable[[Any, str], int]:
     def read(value: Any, place: str) -> int:
-        if type(value) is not int or not least <= value <= most:
-            raise InputError(f"{place}: expected a whole number from {least} to {most}, not {value!r}.")
+        if type(value) is not int or not 1 <= value <= most:
+            raise InputError(f"{place}: expected a whole number from 1 to {most}, not {value!r}.")
         return value
 
     return read
@@ -69,11 +71,11 @@ def _phases(value: Any, place: str) -> str | tuple[float, ...]:
 
 
 _READERS: dict[str, Callable[[Any, str], Any]] = {
-    "method": _one_of("normal-form", "park-wilson", "park-wilson-averaged", "isostable", "full"),
-    "order": _whole(1, limits.MAX_ORDER),
-    "phase": _one_of("waveform", "adjoint"),
-    "degree": _whole(0, limits.MAX_ORDER),
-    "mode": _whole(1, limits.MAX_VARIABLES),
+    "method": _one_of(*METHODS, "full"),
+    "order": _whole(limits.MAX_ORDER),
+    "phase": _one_of(*PHASES),
+    "degree": _whole(MAX_DEGREE),
+    "mode": _whole(limits.MAX_VARIABLES),
     "tol": _positive,
     "function_tol": _positive,
     "eps": as_number,

@@ -14,7 +14,8 @@ from isophase.io.text import read_text
 from isophase.model.parser import canonical
 
 _TOKEN = re.compile(
-    r'''(?P<kept>"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#[^\n]*)'''
+    r'''(?P<kept>"""(?:[^\\]|\\.)*?(?:"""|\\?\Z)|\'\'\'.*?(?:\'\'\'|\Z)'''
+    r"""|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?|\#[^\n]*)"""
     r"""|[“”„‘’](?P<quoted>[^"“”‘’\n]*)["“”‘’]|(?P<word>\w+)|[^\x00-\x7f]""",
     re.DOTALL,
 )

@@ -156,12 +156,12 @@ def _held(rates: list[Expr], values: Mapping[str, float], obstacles: Sequence[Ob
     return held
 
 
-def _offer(marker: str, roots: list[Expr], values: Mapping[str, float], *, most: int = 40) -> str:
+def _offer(marker: str, roots: list[Expr], values: Mapping[str, float]) -> str:
     """A sentence that names a parameter whose value 0 would switch an obstacle off, if one is found."""
     tainted = depending_on(roots, [marker])
     nodes = [node for node in walk(roots) if node in tainted and node.op in ("mul", "div", "where")]
     near = symbols_in(x for node in nodes for x in node.args if x not in tainted)
-    for key in [key for key in near if values.get(key)][:most]:
+    for key in [key for key in near if values.get(key)][: limits.MAX_OPERATIONS // (4 * len(walk(roots)))]:
         result = walk(substitute(roots, {**values, key: 0}))
         if symbol(marker) not in result and all(abs(x.value) < 1e308 for x in result if x.op == "const"):
             return f" Setting {key} = 0 would switch it off."

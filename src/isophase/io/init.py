@@ -3,13 +3,14 @@
 import json
 import os
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from isophase.errors import InputError
 from isophase.io.examples import locate
-from isophase.io.study import load_oscillator
-from isophase.io.text import StrPath, atomic_write
-from isophase.model.oscillator import Oscillator
+from isophase.io.models import read_model
+from isophase.io.text import StrPath, atomic_write, errors_in
 
 _TEMPLATE = """\
 # A network of copies of {shown}. It runs as it stands:
@@ -52,11 +53,13 @@ weight = 1
 """
 
 
-def init_study(model_path: StrPath, output: StrPath | None = None) -> Path:
+def init_study(
+    model_path: StrPath, output: StrPath | None = None, *, parameters: Mapping[str, Any] | None = None
+) -> Path:
     """Write a commented study around a model file, and return its path. Nothing is overwritten.
 
     By default the study goes beside the model: cell.ode gives cell.toml. For an example it goes in
-    the working folder, and is a copy of the example.
+    the working folder, and is a copy of the example. `parameters` are written in as overrides.
     """
     model = locate(model_path)
     is_example = model != Path(model_path).expanduser()
@@ -64,13 +67,20 @@ def init_study(model_path: StrPath, output: StrPath | None = None) -> Path:
     target = Path(output).expanduser() if output is not None else Path(model.name) if is_example else beside
     if target.suffix.lower() != ".toml":
         raise InputError(f"{target}: the name of a study ends in .toml. Choose such a name.")
-    text = model.read_text("utf-8") if is_example else _study(load_oscillator(model), model, target)
+    if is_example and parameters:
+        raise InputError(f"{model_path}: an example is copied as it is. Change its parameters in the copy.")
+    text = model.read_text("utf-8") if is_example else _study(model, target, parameters or {})
     with atomic_write(target, overwrite=False) as temporary:
         temporary.write_text(text, "utf-8")
     return target
 
 
-def _study(cell: Oscillator, model: Path, target: Path) -> str:
+def _study(model: Path, target: Path, settings: Mapping[str, Any]) -> str:
+    draft = read_model(model)
+    with errors_in(model):
+        values = draft.with_parameters(settings, "parameters")
+        cell = values.finish()
+    changed = {draft.spelling(key) for key in settings}
     try:
         file = Path(os.path.relpath(model.resolve(), target.resolve().parent))
     except ValueError:  # On another drive.
@@ -81,7 +91,9 @@ def _study(cell: Oscillator, model: Path, target: Path) -> str:
         shown=_quoted(model.name),
         command=name if " " in name or "\\" in name else target.name,
         file=_quoted(file.as_posix()),
-        parameters="\n".join(f"# {_key(key)} = {x!r}" for key, x in cell.parameters.items()),
+        parameters="\n".join(
+            f"{'# ' * (key not in changed)}{_key(key)} = {x!r}" for key, x in values.parameters.items()
+        ),
         initial="\n".join(f"# {_key(key)} = {x!r}" for key, x in cell.initial.items()),
         names=textwrap.fill(
             ", ".join([*cell.variables, *cell.definitions]),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from isophase import limits
 from isophase.errors import InputError, suggest
 from isophase.io.document import Section, read_document
 from isophase.io.draft import Draft
@@ -58,6 +59,12 @@ def model_section(document: Section) -> Section:
 
 def from_section(section: Section, through: tuple[Path, ...] = ()) -> Draft:
     """The model of a table: its own equations, or those of its `file` with the table's changes."""
+    texts = [x for key in ("equations", "definitions") for x in section.table(key).entries.values()]
+    if sum(len(x) for x in texts if isinstance(x, str)) > limits.MAX_FORMULA_CHARACTERS:
+        raise InputError(
+            f"{section.place('equations')}: the formulas pass the limit of {limits.MAX_FORMULA_CHARACTERS:,} "
+            "characters. If they hold a network, give one cell alone."
+        )
     equations, definitions = (
         sources.as_table(section.get(key), section.place(key), sources.as_expression)
         for key in ("equations", "definitions")

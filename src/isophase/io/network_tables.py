@@ -20,6 +20,7 @@ _TARGET = re.compile(
         "target|tgt|dst|dest|destination|to|post|post ?synaptic|receiver|receiving|node ?2|neuron ?2"
     )
 )
+_NUMBERED = re.compile(r"(node|neuron) ?\d+")
 _SAMPLE_ROWS = 1000
 
 
@@ -33,30 +34,44 @@ def _edge_header(table: Table) -> tuple[Table, list[str], int, int] | None:
     captions = [(-1, list(table.caption))] * (len(table.caption) == width)
     for k, row in [*enumerate(table.rows[:MOST_TITLE_ROWS]), *captions]:
         roles = [[j for j, x in enumerate(row) if role.fullmatch(_plain(x))] for role in (_SOURCE, _TARGET)]
-        if all(roles) and roles[0][0] != roles[1][0] and (len(row) >= width or table.separator != " "):
-            return table.below(k + 1), row, roles[0][0], roles[1][0]
+        if not all(roles) or any(map(is_number, row)) or (len(row) < width and table.separator == " "):
+            continue
+        if not _names_nodes(row, below := table.below(k + 1)):
+            return below, row, roles[0][0], roles[1][0]
     return None
+
+
+def _names_nodes(row: list[str], below: Table) -> bool:
+    """Whether node1, node2 are the nodes themselves, in a matrix's header or in an edge."""
+    count = sum(bool(_NUMBERED.fullmatch(_plain(x))) for x in row)
+    again = (_NUMBERED.fullmatch(_plain(x)) for cells in below.rows[:_SAMPLE_ROWS] for x in cells[:2])
+    return count > 2 or (count > 0 and (len(below.rows) <= 2 or any(again)))
 
 
 def layout_of(table: Table, *, prefer_matrix: bool) -> str:
     """'matrix' or 'edges'. A small table that makes sense as both is refused, or else a matrix."""
     if _edge_header(table):
         return "edges"
-    table = table.without_title()
-    body, first, _, _ = _frame(table)
-    square = len(body.rows) == body.width - first
+    table = table.without_title(report=False)
     if not _could_be_edges(table):
         return "matrix"
-    if not square or all(is_label(row[1]) for row in body.rows):
+    body, first, _, _ = _frame(table)
+    diagonal = [cell for k, row in enumerate(body.rows[: body.width]) for cell in row[first + k :][:1]]
+    hollow = all(re.fullmatch(r"[-+0.,]*(e.*)?", cell) and not is_label(cell) for cell in diagonal)
+    if all(is_label(row[1]) for row in body.rows):
         return "edges"
+    if len(body.rows) != body.width - first:
+        # With zeros down its diagonal, it is likelier a matrix with a row too few or too many.
+        return "matrix" if hollow and body.width == 3 and len(body.rows) <= 4 else "edges"
     ends = [tuple(row[:2]) for row in table.rows]
-    is_simple = len(set(ends)) == len(ends) and all(len(set(pair)) == 2 for pair in ends)
-    if is_simple and not prefer_matrix and body.numbers(range(first, body.width), blank=0).diagonal().any():
-        raise InputError(
-            f'{table.path}: this could be a matrix or a list of edges. Say which, with layout = "matrix" '
-            'or layout = "edges", or give a list of edges the header source,target,weight.'
-        )
-    return "matrix"
+    if prefer_matrix or hollow or len(set(ends)) < len(ends) or any(a == b for a, b in ends):
+        return "matrix"
+    if len(table.rows) > table.width and is_number(table.rows[0][0]):
+        return "edges"
+    raise InputError(
+        f'{table.path}: this could be a matrix or a list of edges. Say which, with layout = "matrix" '
+        'or layout = "edges", or give a list of edges the header source,target,weight.'
+    )
 
 
 def _could_be_edges(table: Table) -> bool:

@@ -169,7 +169,7 @@ def _read(
 
 
 def _graphml(path: Path) -> Any:
-    text = read_xml(path, root="graphml", limit=limits.MAX_NETWORK_BYTES, comments="")
+    text, _ = read_xml(path, root="graphml", limit=limits.MAX_NETWORK_BYTES, comments="")
     limits.require_memory(30.0 * len(text), what=f"Reading {path}", remedy="Save it as a list of edges.")
     try:
         import networkx

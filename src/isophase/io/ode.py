@@ -21,6 +21,7 @@ _REFUSED = {
     "map": "a map x(t+1)",
     "volterra": "a Volterra equation",
     "constraint": "an algebraic constraint 0=",
+    "export": "`export`, which leaves the model to compiled code,",
 }
 _OBSTACLES = {
     "wiener": ("the noise `wiener {}`", NOISE_REMEDY),
@@ -29,9 +30,9 @@ _OBSTACLES = {
     "table": ("`table {}`", "Replace it by a function."),
     "special": ("the network operation `special {}`", "Give one cell, and put the network in a study."),
     "vector": ("`vector {}`", "Give one cell, and put the network in a study."),
-    "export": ("`export` of {} to compiled code", "Write its formula in the file."),
 }
-_DECLARING = ("rate", "parameter", "fixed", "derived", "function", *(_OBSTACLES.keys() - {"export"}))
+_MOST_CIRCLES = 20
+_DECLARING = ("rate", "parameter", "fixed", "derived", "function", *_OBSTACLES)
 
 
 def read_ode(path: Path) -> Draft:
@@ -95,12 +96,10 @@ def _declare(listed: list[Statement], formulas: Formulas) -> dict[str, Statement
                     "remove or rename one."
                 )
     declared = {_usable_name(x, by_key, formulas): x for x in list(by_key.values())}
-    exported = {fold(x.name): x for x in listed if x.kind == "export"}
     for name, x in declared.items():
-        source = exported.get(fold(x.name), x)
-        if source.kind in _OBSTACLES:
-            construct, remedy = _OBSTACLES[source.kind]
-            marker = formulas.obstacle(source.line, construct.format(x.name), remedy)
+        if x.kind in _OBSTACLES:
+            construct, remedy = _OBSTACLES[x.kind]
+            marker = formulas.obstacle(x.line, construct.format(x.name), remedy)
             formulas.names[fold(name)] = formulas.tables[fold(name)] = marker
         elif x.kind != "function":
             formulas.names[fold(name)] = symbol(name)
@@ -151,7 +150,9 @@ def _definitions(named: Mapping[str, Statement], moving: list[str], formulas: Fo
     """Fixed variables and derived parameters. One that remembers its last value is an obstacle."""
     values = {name: formulas.read(x.formula, x.line) for name, x in named.items()}
     uses = {name: [x for x in symbols_in([value]) if x in values] for name, value in values.items()}
-    while circle := _circle(uses):
+    for _ in range(_MOST_CIRCLES):
+        if not (circle := _circle(uses)):
+            break
         construct = f"the circular definition {' -> '.join(circle)}"
         values[circle[0]] = formulas.obstacle(
             named[circle[0]].line, construct, "Write one without the others."

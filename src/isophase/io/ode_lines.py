@@ -59,7 +59,10 @@ def _too_many(line: Line) -> InputError:
 def _joined(path: Path) -> Iterator[Line]:
     """The lines after joining. As in XPPAUT, a backslash anywhere continues a line, a comment too."""
     parts: list[str] = []
-    for number, text in enumerate([*read_text(path, comments='#%"').split("\n"), ""], start=1):
+    written = read_text(path, comments='#%"').split("\n")
+    if len(written) > limits.MAX_EXPANDED_LINES:
+        raise _too_many(Line(f"{path}, line {limits.MAX_EXPANDED_LINES + 1}", ""))
+    for number, text in enumerate([*written, ""], start=1):
         head, continued, _ = text.partition("\\")
         parts.append(head)
         if continued:
@@ -97,7 +100,7 @@ def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
         if line.text.startswith("%"):
             if found := _RANGE.match(line.text[1:].lstrip()):
                 block = list(iter(lambda: _inside_block(lines), None))
-                for j in _indices(found, line):
+                for j in _indices(found, line) if block else ():
                     yield from (_indexed(x, j) for x in block)
         elif found := _RANGE.search(line.text.partition("#")[0]):
             single = Line(line.place, _RANGE.sub("[j]", line.text))

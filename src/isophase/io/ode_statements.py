@@ -108,8 +108,8 @@ def _command(word: str, rest: str, line: Line, following: Iterator[Line]) -> Ite
         for _ in range(int(found[2])):
             next(following, None)
         yield Statement("markov", line, found[1])
-    elif word.startswith("ex") and (found := re.fullmatch(r"\{.*\}\s*\{(.*)\}", rest)):
-        yield from (Statement("export", line, x[1]) for x in _ITEM.finditer(found[1]))
+    elif word.startswith("ex") and "{" in line.text:
+        yield Statement("export", line)
     elif word[0] == "g" and ("{" in rest or word == "global"):
         yield _event(rest, line)
     elif not word.startswith(_SILENT):

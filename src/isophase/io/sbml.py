@@ -20,13 +20,14 @@ _HARMLESS_ERRORS = (range(10307, 10314), range(10401, 10600), range(10701, 10900
 
 def read_sbml(path: Path) -> Draft:
     """The model in an SBML file. Rules and reaction rates become definitions."""
-    text = read_xml(path, root="sbml", limit=limits.MAX_MODEL_BYTES)
+    text, attributes = read_xml(path, root="sbml", limit=limits.MAX_MODEL_BYTES)
     try:
         import libsbml
     except ImportError:
         raise InputError(
             f'{path}: reading SBML needs the extra `sbml`. Install it with: pip install "isophase[sbml]"'
         ) from None
+    _check_level(libsbml, attributes, path)
     document = libsbml.readSBMLFromString(text)
     for error in map(document.getError, range(document.getNumErrors())):
         if (error.isError() or error.isFatal()) and not any(
@@ -45,6 +46,19 @@ def read_sbml(path: Path) -> Draft:
                 f"{path}: the SBML package `{package}` is not supported. Export the model as core SBML."
             )
     return _Reader(document.getModel(), path).draft()
+
+
+def _check_level(libsbml: Any, attributes: dict[str, str], path: Path) -> None:
+    """Refuse a level, version and namespace that disagree, since libSBML then aborts the process."""
+    level, version = attributes.get("level", "").strip(), attributes.get("version", "").strip()
+    known = {(str(a), str(b)) for a, last in ((1, 2), (2, 5), (3, 2)) for b in range(1, last + 1)}
+    spaces = libsbml.SBMLNamespaces
+    core = {x for key, x in attributes.items() if key.startswith("xmlns") and spaces.isSBMLNamespace(x)}
+    if (level, version) not in known or core != {spaces.getSBMLNamespaceURI(int(level), int(version))}:
+        raise InputError(
+            f"{path}: the level, version and xmlns of <sbml> do not name one edition of SBML. "
+            "Export the model again."
+        )
 
 
 class _Reader:

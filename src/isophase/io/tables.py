@@ -7,7 +7,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,7 @@ _SAMPLE_LINES = 200
 _MEMORY_PER_BYTE = 40
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "\u200b": "", "“": '"', "”": '"'})
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,'’ ]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_TRUTH = {"true": "1", "false": "0"}
 _MISSING = ("na", "n/a", "#n/a", "#div/0!", "#value!", "#ref!", "null", "none", "-", "?")
 # A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
 _COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])[#%]")
@@ -60,12 +63,12 @@ class Table:
         """The table without its first rows."""
         return replace(self, rows=self.rows[count:], lines=self.lines[count:])
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The commonest number of cells in a row; in a tie, that of the later rows."""
         return Counter(map(len, self.rows[::-1])).most_common(1)[0][0]
 
-    def without_title(self) -> Table:
+    def without_title(self, *, report: bool = True) -> Table:
         """The table from its header or first data. A line that may have been data is reported."""
         width = self.width
         for k, row in enumerate(self.rows[: min(MOST_TITLE_ROWS, len(self.rows) - 1) + 1]):
@@ -74,14 +77,20 @@ class Table:
             is_data = filled > 1 and all(map(is_number, filter(None, row[1:])))
             if fits or is_data or not any(map(is_label, row)):
                 return self.below(k)
-            if filled > 1:
+            if report and filled > 1:
                 warn(f"{self.place(k)}: this line does not fit the table below, and is taken for a title.")
         return self
 
     def numbers(self, columns: Sequence[int], *, blank: float | None = None) -> Array:
         """The finite numbers (rows, columns). An empty cell is `blank`, or an error if that is None."""
         cells = [row[k] if k < len(row) else "" for row in self.rows for k in columns]
+        if self.separator != ";" and "_" not in "".join(cells):
+            with suppress(ValueError):
+                if np.isfinite(plain := np.array(cells, dtype=float)).all():
+                    return plain.reshape(len(self.rows), len(columns))
+        return self._careful_numbers(cells, columns, blank)
 
+    def _careful_numbers(self, cells: list[str], columns: Sequence[int], blank: float | None) -> Array:
         def place(k: int) -> str:
             return f"{self.place(k // len(columns))}, column {columns[k % len(columns)] + 1}"
 
@@ -144,6 +153,8 @@ def read_table(path: Path) -> Table:
     if not split:
         raise InputError(f"{path}: the file holds no table. Check that it was saved.")
     rows = [cells for _, cells in split]
+    if all(cell.lower() in _TRUTH for cell in rows[-1][1:] or rows[-1]):
+        rows = [[_TRUTH.get(cell.lower(), cell) for cell in row] for row in rows]
     used = {k for row in rows for k, cell in enumerate(row) if cell}
     if min(used) or max(used) + 1 < max(map(len, rows)):
         rows = [row[min(used) : max(used) + 1] for row in rows]

@@ -9,12 +9,13 @@ from isophase.errors import InputError
 from isophase.io.text import read_text
 
 
-def read_xml(path: Path, *, root: str, limit: int, comments: str | None = None) -> str:
-    """The text of an XML file whose outermost element is `root`, declared as UTF-8."""
+def read_xml(path: Path, *, root: str, limit: int, comments: str | None = None) -> tuple[str, dict[str, str]]:
+    """An XML file's text, declared as UTF-8, and the attributes of its outermost element, `root`."""
     text = read_text(path, limit=limit, comments=comments)
     body = re.sub(r"\A(\s*)<\?xml\s[^>]*>", r"\1", text)
     parser = expat.ParserCreate()
     terms: list[int] = []
+    outermost: dict[str, str] = {}
 
     def refuse(cause: str) -> InputError:
         return InputError(f"{path}, line {parser.CurrentLineNumber}: {cause}")
@@ -23,6 +24,8 @@ def read_xml(path: Path, *, root: str, limit: int, comments: str | None = None) 
         name = tag.rpartition(":")[2]
         if not terms and name != root:
             raise refuse(f"the file holds <{name}>, where <{root}> is expected. Export it in that format.")
+        if not terms:
+            outermost.update(attributes)
         # Each term of a formula adds a level, since parsers nest a long sum.
         if terms and terms[-1] < 0:
             terms[-1] -= 1
@@ -46,4 +49,4 @@ def read_xml(path: Path, *, root: str, limit: int, comments: str | None = None) 
             f"{path}, line {error.lineno}: not valid XML ({expat.ErrorString(error.code)}). "
             "The file may be cut short; export or download it again."
         ) from None
-    return '<?xml version="1.0" encoding="UTF-8"?>' + body
+    return '<?xml version="1.0" encoding="UTF-8"?>' + body, outermost
