@@ -64,7 +64,7 @@ def settle(oscillator: Oscillator, state: Array, notes: list[str], progress: Pro
         walker.advance()
         progress(STAGE, 0.9 * min(np.log(walker.steps) / np.log(limit), 1.0))
         if walker.at_horizon or _is_frozen(walker):
-            escape, place = _leave_rest(walker, give_up=nudges == MAX_NUDGES), "equilibrium"
+            escape, place = _leave_rest(walker, give_up=nudges >= MAX_NUDGES), "equilibrium"
         else:
             found = returns(walker.path, walker.scale)
             candidate = _attractor(oscillator, found)

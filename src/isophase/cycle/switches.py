@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from isophase.model import vocabulary
 from isophase.model.printing import to_text
 from isophase.numerics.arrays import Array
 from isophase.numerics.expression import Expr, evaluate, symbols_in, walk
@@ -34,9 +35,14 @@ def active_switches(
     `values` has a number or an array for each symbol. The arrays broadcast to a grid whose every
     axis runs once round a cycle. `names` shorten the texts.
     """
+    changes = side_changes(roots, values)
+    texts = {node: to_text(node, names, limit=TEXT_LIMIT) for node in changes}
+    for node in changes:
+        if node is vocabulary.call("sign", node.args[0]):
+            texts[node] = texts[node.args[1]] = f"sign({to_text(node.args[0], names, limit=TEXT_LIMIT)})"
     found: dict[str, bool] = {}
-    for node, (before, after) in side_changes(roots, values).items():
-        text = to_text(node, names, limit=TEXT_LIMIT)
+    for node, (before, after) in changes.items():
+        text = texts[node]
         found[text] = found.get(text, True) and _is_continuous(roots, node, values, before, after)
     return [Switch(*item) for item in found.items()]
 

@@ -10,20 +10,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from isophase.errors import ComputationError
 from isophase.numerics.arrays import Array
 
 SPLIT_TOLERANCE = 1e-11
-MAX_GROUP_SPREAD = 12.0
+MAX_GROUP_SPREAD = 15.0
 """The natural logarithm of the largest ratio of sizes within one group."""
 MAX_MERGED_CONDITION = 1e5
-MAX_SWEEPS = 200
+MAX_SWEEPS = 20
 FROZEN_SPREAD = 11.0
 """The natural logarithm of the largest ratio of eigenvalues within one frozen factor."""
 
 
 def log_eigenvalues(maps: Array) -> Array:
-    """Complex logarithms of the eigenvalues of maps[-1] @ ... @ maps[0], largest real part first."""
+    """Complex logarithms of the eigenvalues of maps[-1] @ ... @ maps[0], largest real part first.
+
+    Rounding can keep a crowd of tiny eigenvalues from splitting. Those are then only rough, which
+    shows when the product is taken again with other factors.
+    """
     maps = _merged(maps)
     n = maps.shape[1]
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
@@ -33,13 +36,13 @@ def log_eigenvalues(maps: Array) -> Array:
         for k, step in enumerate(maps):
             basis, triangles[k] = np.linalg.qr(step @ basis)
         turn = start.T @ basis
-        cuts = [0, *(k for k in range(1, n) if np.abs(turn[k:, :k]).max() < SPLIT_TOLERANCE), n]
+        leaks = np.array([0.0, *(np.abs(turn[k:, :k]).max() for k in range(1, n)), 0.0])
         sizes = np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2)) + 1e-300).sum(axis=0)
-        if all(np.ptp(sizes[a:b]) < MAX_GROUP_SPREAD for a, b in pairwise(cuts)):
-            groups = [_group(triangles[:, a:b, a:b], turn[a:b, a:b]) for a, b in pairwise(cuts)]
-            logs = np.concatenate(groups)
-            return logs[np.lexsort((-logs.imag, -logs.real))]
-    raise ComputationError("the iteration for the Floquet exponents did not converge")
+        cuts = _cuts(leaks, sizes)
+        if leaks[cuts].max() < SPLIT_TOLERANCE:
+            break
+    logs = np.concatenate([_group(triangles[:, a:b, a:b], turn[a:b, a:b]) for a, b in pairwise(cuts)])
+    return logs[np.lexsort((-logs.imag, -logs.real))]
 
 
 def frozen_logs(generators: Array, jumps: Mapping[int, Array]) -> Array:
@@ -90,6 +93,18 @@ def scaled_product(maps: Array) -> tuple[Array, float]:
         logarithm += np.log(sizes).sum()
         maps = np.concatenate([products / sizes, maps[2 * pairs :]])
     return maps[0], logarithm
+
+
+def _cuts(leaks: Array, sizes: Array) -> list[int]:
+    """Every clean place to split the spectrum, and the cleanest others that leave no group too wide."""
+    cuts = np.flatnonzero(leaks < SPLIT_TOLERANCE).tolist()
+    pending = list(pairwise(cuts))
+    while pending:
+        a, b = pending.pop()
+        if np.ptp(sizes[a:b]) > MAX_GROUP_SPREAD:
+            cuts.append(k := a + 1 + int(leaks[a + 1 : b].argmin()))
+            pending += [(a, k), (k, b)]
+    return sorted(cuts)
 
 
 def _merged(maps: Array) -> Array:
