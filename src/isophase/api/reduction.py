@@ -81,7 +81,9 @@ class Reduction(ReducedModel, Analyses):
             coupling = self._without_offsets(flow.source, state, strength)[:, :size]
         radius = abs(strength) / decay if decay else np.inf
         psi = found.values[:, size:] if len(state) > size else None
-        return Terms(self.omega, strength, values, found.errors[0], truncation, radius, coupling, heterogeneity, psi)
+        return Terms(
+            self.omega, strength, values, found.errors[0], truncation, radius, coupling, heterogeneity, psi
+        )
 
     def velocity(self, phases: Any, eps: float, *, isostables: Any = None) -> Array:
         """d(phi)/dt from the coupling functions; for the method isostable, followed by d(psi)/dt."""
@@ -89,12 +91,14 @@ class Reduction(ReducedModel, Analyses):
 
     def jacobian(self, phases: Any, eps: float, *, isostables: Any = None) -> Any:
         """The exact Jacobian of `velocity`: an array, or for a large network a SciPy `LinearOperator`."""
-        return self._flow(fast=True).linearise(self._state(phases, isostables), as_number(eps, "eps")).jacobian
+        return (
+            self._flow(fast=True).linearise(self._state(phases, isostables), as_number(eps, "eps")).jacobian
+        )
 
     @cached_property
     def coupling_functions(self) -> tuple[CouplingFunction, ...]:
         """One function for each rooted tree, lowest order first."""
-        return coupling_functions(self.network, self._variables, self._trees)
+        return coupling_functions(self.network, self._variables, self._trees, self._outputs)
 
     def coupling_function(self, name: str) -> CouplingFunction:
         """The coupling function with that name, such as "pair", "fork" or "chain"."""
@@ -106,13 +110,13 @@ class Reduction(ReducedModel, Analyses):
     def formula(self, count: int = 4) -> str:
         """The equations as text, with the `count` largest harmonics of each coupling function."""
         lines = []
-        for output, start in (("phase", f"dphi_i/dt = {self.omega:.8g}"), ("isostable", "dpsi_i/dt = kappa psi_i")):
+        for output, start in (
+            ("phase", f"dphi_i/dt = {self.omega:.8g}"),
+            ("isostable", "dpsi_i/dt = kappa psi_i"),
+        ):
             if terms := [f"    + {x.term()}" for x in self.coupling_functions if x.output == output]:
                 lines += [start, *terms, ""]
-        for function in self.coupling_functions:
-            arguments = f"({', '.join('abcdefgh'[: function.edges])})" if function.edges else ""
-            lines.append(f"H_{function.name}{arguments} = {function.formula(count)}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(x.formula(count) for x in self.coupling_functions)])
 
     def with_weights(self, weights: Any, *, node_parameters: Mapping[str, Any] | None = None) -> Reduction:
         """The same reduction on another graph. Coupling functions that are known are kept."""
@@ -121,13 +125,17 @@ class Reduction(ReducedModel, Analyses):
     def __repr__(self) -> str:
         options = self._options
         detail = {"normal-form": f", {options.phase} phase", "isostable": f", degree {options.degree}"}
-        return f"Reduction({self.method}, order {self.order}{detail.get(self.method, '')}, of {self.network!r})"
+        return (
+            f"Reduction({self.method}, order {self.order}{detail.get(self.method, '')}, of {self.network!r})"
+        )
 
     def _state(self, phases: Any, isostables: Any) -> Array:
         size = self.network.size
         parts = {"phases": as_node_values(phases, "phases")}
         if self.method == "isostable":
-            parts["isostables"] = np.zeros(size) if isostables is None else as_node_values(isostables, "isostables")
+            parts["isostables"] = (
+                np.zeros(size) if isostables is None else as_node_values(isostables, "isostables")
+            )
         elif isostables is not None:
             raise InputError(f"isostables: the method {self.method} has none. Use the method isostable.")
         for name, values in parts.items():
@@ -139,13 +147,12 @@ class Reduction(ReducedModel, Analyses):
         none = np.zeros((len(state), 0))
         if isinstance(source, TreeSum):
             return source.terms(state, eps, none, lambda tree: tree.order == tree.edges)[..., 0]
-        if isinstance(source, Pointwise):
-            sides = tuple(replace(x, deltas=0 * x.deltas) for x in self._variables.sides)
-            source = Pointwise(self._method, self.tol, replace(self._variables, sides=sides))
-        else:
-            orders = np.arange(self.order)
-            source = replace(source, coefficients=source.coefficients[orders, orders + 1][:, None])
-        return source.evaluate(state, eps, none).values
+        sides = tuple(replace(x, deltas=0 * x.deltas) for x in self._variables.sides)
+        return (
+            Pointwise(self._method, self.tol, replace(self._variables, sides=sides))
+            .evaluate(state, eps, none)
+            .values
+        )
 
 
 def reduce(

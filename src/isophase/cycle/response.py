@@ -70,7 +70,9 @@ class ResponseSeries:
         return Orbit(Curve(self._curve.mesh, self._curve.values[0, 0]), self._period)
 
     def __repr__(self) -> str:
-        return f"ResponseSeries(order={self.order}, exponent={self.exponent:.6g}, error={self.errors.max():.1e})"
+        return (
+            f"ResponseSeries(order={self.order}, exponent={self.exponent:.6g}, error={self.errors.max():.1e})"
+        )
 
 
 def response_series(cycle: Cycle, order: int = 1, *, mode: int = 1, tol: float = 1e-6) -> ResponseSeries:
@@ -199,7 +201,12 @@ class _Problem:
         covector = None if vector is None else vector / self.scale[:, None] ** 2
         if backward:
             return PeriodicSolver(
-                self.mesh, matrix.swapaxes(0, 1), columns=covector, rows=vector, scale=1 / self.scale, backward=True
+                self.mesh,
+                matrix.swapaxes(0, 1),
+                columns=covector,
+                rows=vector,
+                scale=1 / self.scale,
+                backward=True,
             )
         return PeriodicSolver(self.mesh, matrix, columns=vector, rows=covector, scale=self.scale)
 
@@ -222,8 +229,15 @@ class _Problem:
         rates, slopes = self.rates(g), g[1:] * np.arange(1, count)[:, None, None]
         reach = np.abs(g[1] / self.scale[:, None]).max(axis=0) @ self.mesh.weights
         errors = np.zeros(count)
-        for left, right, exact in ((z, rates, [1]), (i, rates, [0, self.kappa]), (z, slopes, []), (i, slopes, [1])):
-            norms = np.abs(left[0] * self.scale[:, None]).max(axis=0) * np.abs(right[0] / self.scale[:, None]).max(axis=0)
+        for left, right, exact in (
+            (z, rates, [1]),
+            (i, rates, [0, self.kappa]),
+            (z, slopes, []),
+            (i, slopes, [1]),
+        ):
+            norms = np.abs(left[0] * self.scale[:, None]).max(axis=0) * np.abs(
+                right[0] / self.scale[:, None]
+            ).max(axis=0)
             for k in range(len(right)):
                 products = left[: k + 1] * right[k::-1]
                 defect = np.abs(products.sum(axis=(0, 1)) - (exact[k] if k < len(exact) else 0))

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -36,6 +37,11 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
         return [function(item) for item in items]
     try:
         with _linear_algebra().limit(limits=1), ThreadPoolExecutor(count) as pool:
-            return list(pool.map(function, items))
+            # The context carries NumPy's error state.
+            futures = [pool.submit(copy_context().run, function, item) for item in items]
+            try:
+                return [future.result() for future in futures]
+            finally:
+                pool.shutdown(cancel_futures=True)
     finally:
         _BUSY.release()

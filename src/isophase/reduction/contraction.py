@@ -6,6 +6,7 @@ factor has Fourier axes of its own, and is the complex conjugate of itself at th
 
 from collections import defaultdict
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,15 @@ from isophase.numerics.threads import in_threads
 from isophase.reduction.labelled import Vector, place
 
 Entries = list[tuple[tuple[int, ...], Any]]
-CHUNK = 250_000
+ROUNDING = 1e-12
+CHUNK = 400_000
 """Numbers in one slice of the left operand."""
+
+
+def significant(covector: Vector, scale: Array) -> Vector:
+    """A covector without the components that are only rounding, given the scale of each variable."""
+    sizes = {k: np.abs(x).max() * scale[k] for k, x in covector.items()}
+    return {k: x for k, x in covector.items() if not sizes[k] < ROUNDING * max(sizes.values())}
 
 
 def present(entries: Entries, factors: Sequence[Vector]) -> Entries:
@@ -42,14 +50,16 @@ def _summed(entries: Entries, factors: Sequence[Vector]) -> Any:
     result = None
     for k, group in _by_last(entries).items():
         part = _summed(group, factors[:-1]) * factors[-1][k]
-        result = part if result is None else np.add(result, part, out=result if result.dtype == complex else None)
+        result = (
+            part if result is None else np.add(result, part, out=result if result.dtype == complex else None)
+        )
     return result
 
 
-def axes_of(factor: Vector) -> list[int]:
-    """The edges that a factor depends on, in the order of its axes."""
+def axes_of(factor: Vector) -> dict[int, int]:
+    """The edges that a factor depends on, in the order of its axes, with their numbers of modes."""
     shape = next(iter(factor.values())).shape
-    return [e for e in range(len(shape) - 2, -1, -1) if shape[-2 - e] > 1]
+    return {e: shape[-2 - e] for e in range(len(shape) - 2, -1, -1) if shape[-2 - e] > 1}
 
 
 def mean(entries: Entries, factors: Sequence[Vector], weights: Array) -> Array:
@@ -57,24 +67,31 @@ def mean(entries: Entries, factors: Sequence[Vector], weights: Array) -> Array:
     entries = present(entries, factors)
     if not entries:
         return np.zeros(1, complex)
-    order = sorted(range(len(factors)), key=lambda k: len(axes_of(factors[k])))
+    order = sorted(range(len(factors)), key=lambda k: next(iter(factors[k].values())).size)
     entries = [(tuple(indices[k] for k in order), value * weights) for indices, value in entries]
     *left, right = (factors[k] for k in order)
-    rows = sorted((e for factor in left for e in axes_of(factor)), reverse=True)
+    rows = dict(sorted((x for factor in left for x in axes_of(factor).items()), reverse=True))
     columns = axes_of(right)
-    size = next(iter(right.values())).shape[-2 - columns[0]] if columns else 1
-    flat = {k: np.ascontiguousarray(right[k], complex).reshape(-1, weights.size).T for k in _by_last(entries)}
+    # With conjugates at opposite modes, the right factor is as good as a real matrix of its size.
+    halves = {k: right[k].reshape(-1, weights.size)[prod(columns.values()) // 2 :] for k in _by_last(entries)}
+    real = {k: np.concatenate([x.real, x.imag[1:]]).T for k, x in halves.items()}
 
     def block(part: Sequence[Vector]) -> Array:
-        products = (x.reshape(-1, weights.size) @ flat[k] for k, x in multiply(entries, part).items())
-        return np.reshape(sum(products), (-1, *[size] * (len(rows[1:]) + len(columns)), 1))
+        found: Any = 0
+        for k, x in multiply(entries, part).items():
+            found = found + np.concatenate([x.real, x.imag], axis=None).reshape(-1, weights.size) @ real[k]
+        found = found[: len(found) // 2] + 1j * found[len(found) // 2 :]
+        middle, even, odd = np.split(found, [1, found.shape[1] // 2 + 1], axis=1)
+        whole = np.concatenate([(even - 1j * odd)[:, ::-1], middle, even + 1j * odd], axis=1)
+        return whole.reshape(-1, *list(rows.values())[1:], *columns.values(), 1)
 
     if not rows:
-        return place(block(left)[0], columns)
-    step = max(1, CHUNK // (size ** (len(rows) - 1) * weights.size))
+        return place(block(left)[0], list(columns))
+    (edge, size), *others = rows.items()
+    step = max(1, CHUNK // (prod(n for _, n in others) * weights.size))
     slices = [slice(start, start + step) for start in range(size // 2, size, step)]
-    half = np.concatenate(in_threads(lambda s: block([_sliced(x, rows[0], s) for x in left]), slices))
-    return place(np.concatenate([np.flip(half[1:]).conj(), half]), rows + columns)
+    half = np.concatenate(in_threads(lambda s: block([_sliced(x, edge, s) for x in left]), slices))
+    return place(np.concatenate([np.flip(half[1:]).conj(), half]), [*rows, *columns])
 
 
 def _sliced(factor: Vector, edge: int, part: slice) -> Vector:

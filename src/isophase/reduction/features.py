@@ -45,7 +45,12 @@ def _features(system: System, cycles: Sequence[Cycle], kind: int, order: int, me
         taylor[: len(scale), k + 1] = field(Monomials.powers(k), taylor[:, : k + 1])[:, k] / (k + 1)
     waveform = [_lifted(taylor[: len(scale), k] / scale) for k in range(1, order + 1)]
     # Z weights the derivatives: where it vanishes, they hardly matter.
-    rows = [cycle.state(points), *waveform, _lifted(response), np.einsum("ap,akp->kp", response / scale, rates)[1:]]
+    rows = [
+        cycle.state(points),
+        *waveform,
+        _lifted(response),
+        np.einsum("ap,akp->kp", response / scale, rates)[1:],
+    ]
     for link in system.links:
         kernel = SeriesKernel(link.rates, system.link_inputs(link), link.constants)
         for receiving in (True, False):

@@ -20,6 +20,7 @@ from isophase.cycle.limit_cycle import Cycle
 from isophase.numerics.arrays import Array
 from isophase.numerics.mesh import Curve, Mesh
 from isophase.numerics.periodic import PeriodicSolver
+from isophase.reduction.contraction import significant
 from isophase.reduction.labelled import Labelled, Vector
 from isophase.reduction.method import Ground, IsostableMethod
 from isophase.reduction.system import System
@@ -35,7 +36,7 @@ class Isostable(IsostableMethod):
         super().__init__(variables, cycles, order, kept + 2 * (order - 1), mode)
         self.kept = kept
 
-    def trees(self, meshes: Sequence[Mesh], level: int, modes: int) -> TreeRecursion:
+    def trees(self, meshes: Sequence[Mesh], level: int, modes: Sequence[int]) -> TreeRecursion:
         """The recursion for the Fourier coefficients of the coupling functions."""
         return _IsostableTrees(self, meshes, self.grounds(level), modes)
 
@@ -45,7 +46,9 @@ class _IsostableTrees(TreeRecursion):
 
     transport = amplitudes = True
 
-    def __init__(self, method: Isostable, meshes: Sequence[Mesh], grounds: Sequence[Ground], modes: int) -> None:
+    def __init__(
+        self, method: Isostable, meshes: Sequence[Mesh], grounds: Sequence[Ground], modes: Sequence[int]
+    ) -> None:
         cycles = [Curve(x.frame.mesh, x.frame.values[0, 0]) for x in grounds]
         super().__init__(method.system, meshes, cycles, modes)
         self.method, self.kappas = method, [x.kappa for x in grounds]
@@ -61,14 +64,20 @@ class _IsostableTrees(TreeRecursion):
         ]
 
     def solve_rates(self, tree: Labelled) -> list[Array]:
-        shares = self._shares(tree)
-        return [sum(self.project(rest, dict(enumerate(x[row]))) for x, rest in shares) for row in (0, 1)]  # type: ignore[misc]
+        shares, scale = self._shares(tree), self.method.cycles[tree.kind]._orbit.scale
+        return [
+            sum(
+                (self.project(rest, significant(dict(enumerate(x[row])), scale)) for x, rest in shares),
+                np.zeros(1),
+            )
+            for row in (0, 1)
+        ]
 
     def solve_field(self, tree: Labelled) -> Vector:
         kind, mesh = tree.kind, self.meshes[tree.kind]
         if not tree.order:
             return dict(enumerate(factorial(len(tree.marks)) * self.frames[kind][0, len(tree.marks)]))
-        targets = np.zeros((*[2 * self.modes + 1] * tree.edges, 2), complex)
+        targets = np.zeros((*self.shape(tree.canonical()[0]), 2), complex)
         for covectors, rest in self._shares(tree)[1:]:
             for a, values in self.field(rest).items():
                 targets -= values @ (covectors[:, a] * mesh.weights).T
@@ -78,7 +87,9 @@ class _IsostableTrees(TreeRecursion):
     def _solver(self, kind: int, decay: float) -> PeriodicSolver:
         if (kind, decay) not in self.solvers:
             cycle, mesh, (g, z, i) = self.method.cycles[kind], self.meshes[kind], self.frames[kind]
-            matrix = cycle.oscillator._field.jacobian(g[0]) / cycle.omega - decay * np.eye(len(g[0]))[..., None]
+            matrix = (
+                cycle.oscillator._field.jacobian(g[0]) / cycle.omega - decay * np.eye(len(g[0]))[..., None]
+            )
             self.solvers[kind, decay] = PeriodicSolver(
                 mesh,
                 matrix,

@@ -32,7 +32,9 @@ class Labelled(NamedTuple):
 
         def label(node: Tree) -> Labelled:
             own = tuple((next(marks), mark) for mark in node.marks)
-            return Labelled(node.kind, own, tuple((next(edges), x, label(child)) for x, child in node.branches))
+            return Labelled(
+                node.kind, own, tuple((next(edges), x, label(child)) for x, child in node.branches)
+            )
 
         return label(tree)
 
@@ -67,13 +69,17 @@ class Labelled(NamedTuple):
     @property
     def amplitude_kinds(self) -> list[int]:
         """The population of each isostable mark in the whole tree."""
-        return [self.kind] * len(self.amplitude_marks) + [k for x in self.branches for k in x[2].amplitude_kinds]
+        return [self.kind] * len(self.amplitude_marks) + [
+            k for x in self.branches for k in x[2].amplitude_kinds
+        ]
 
     def only(self, labels: Iterable[int]) -> Labelled:
         """The root with just these of its parts."""
         kept = set(labels)
         return Labelled(
-            self.kind, tuple(x for x in self.marks if x[0] in kept), tuple(x for x in self.branches if x[0] in kept)
+            self.kind,
+            tuple(x for x in self.marks if x[0] in kept),
+            tuple(x for x in self.branches if x[0] in kept),
         )
 
     def without(self, labels: Iterable[int]) -> Labelled:
@@ -84,17 +90,18 @@ class Labelled(NamedTuple):
         """The relabellings that leave the tree as it is."""
         return list(_isomorphisms(self, self))
 
-    def cuts(self, entering: int | None = None) -> Iterator[Cut]:
+    def cuts(self, entering: tuple[int, int] | None = None) -> Iterator[Cut]:
         """Every way to cut some of one node's parts off the tree."""
         for taken in subsets(self.parts)[1:]:
             rest = self.without(taken)
             marked = rest._replace(marks=(*rest.marks, (-1, AMPLITUDE)))
-            yield Cut(self.only(taken), rest, marked, entering, tuple(x[0] for x in rest.branches))
+            yield Cut(self.only(taken), rest, marked, entering, tuple(x[:2] for x in rest.branches))
         for k, (label, link, child) in enumerate(self.branches):
             before, after = self.branches[:k], self.branches[k + 1 :]
-            for cut in child.cuts(label):
+            for cut in child.cuts((label, link)):
                 rest, marked = (
-                    self._replace(branches=(*before, (label, link, x), *after)) for x in (cut.rest, cut.marked)
+                    self._replace(branches=(*before, (label, link, x), *after))
+                    for x in (cut.rest, cut.marked)
                 )
                 yield cut._replace(rest=rest, marked=marked)
 
@@ -102,14 +109,15 @@ class Labelled(NamedTuple):
 class Cut(NamedTuple):
     """`piece` was cut from a node of `rest`; `marked` is `rest` with one more isostable mark there.
 
-    `entering` is the edge into that node (None at the root), and `leaving` its remaining edges.
+    `entering` is the edge into that node (None at the root), and `leaving` its remaining edges,
+    each as (label, link).
     """
 
     piece: Labelled
     rest: Labelled
     marked: Labelled
-    entering: int | None
-    leaving: tuple[int, ...]
+    entering: tuple[int, int] | None
+    leaving: tuple[tuple[int, int], ...]
 
 
 def _isomorphisms(a: Labelled, b: Labelled) -> Iterator[dict[int, int]]:
@@ -145,7 +153,9 @@ def place(array: Array, labels: Sequence[int]) -> Array:
     padded = array.reshape((1,) * (depth - array.ndim) + array.shape)
     source = {label: depth - 1 - len(labels) + k for k, label in enumerate(labels)}
     spare = iter(range(depth - 1 - len(labels)))
-    return padded.transpose([source[e] if e in source else next(spare) for e in range(depth - 2, -1, -1)] + [depth - 1])
+    return padded.transpose(
+        [source[e] if e in source else next(spare) for e in range(depth - 2, -1, -1)] + [depth - 1]
+    )
 
 
 def relabel(array: Array, mapping: dict[int, int]) -> Array:

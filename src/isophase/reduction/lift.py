@@ -20,7 +20,9 @@ def lift(pointwise: Pointwise, phases: Array, eps: float) -> list[Curve]:
     """
     system, cycles = pointwise.system, pointwise.method.cycles
     curves = {
-        int(i): cycle._states.shifted(-phases[i]) for side, cycle in zip(system.sides, cycles, strict=True) for i in side.nodes
+        int(i): cycle._states.shifted(-phases[i])
+        for side, cycle in zip(system.sides, cycles, strict=True)
+        for i in side.nodes
     }
     work = (system.size + sum(x.weights.edge_count for x in system.links)) * pointwise.coefficients(0)
     smooth = not any(cycle.switches for cycle in cycles)
@@ -32,5 +34,7 @@ def lift(pointwise: Pointwise, phases: Array, eps: float) -> list[Curve]:
         kept = int(np.cumprod(sizes < [LARGEST_CORRECTION, *sizes[:-1]]).sum())
         for side, base, found in zip(system.sides, stage.bases, corrections, strict=True):
             states = base[: len(side.state)] + found[:kept].sum(axis=0)
-            curves |= {int(i): Curve(stage.mesh, states[:, k]).shifted(-phases[0]) for k, i in enumerate(side.nodes)}
+            curves |= {
+                int(i): Curve(stage.mesh, states[:, k]).shifted(-phases[0]) for k, i in enumerate(side.nodes)
+            }
     return [curves[i] for i in range(system.size)]

@@ -89,14 +89,16 @@ class Method(ABC):
         raise NotImplementedError
 
     @abstractmethod
-    def trees(self, meshes: Sequence[Mesh], level: int, modes: int) -> "TreeRecursion":
+    def trees(self, meshes: Sequence[Mesh], level: int, modes: Sequence[int]) -> "TreeRecursion":
         """The recursion for the Fourier coefficients of the coupling functions."""
 
 
 class IsostableMethod(Method):
     """A method built on the response series up to psi^`degree`, along Floquet mode `mode`."""
 
-    def __init__(self, variables: System, cycles: Sequence[Cycle], order: int, degree: int, mode: int) -> None:
+    def __init__(
+        self, variables: System, cycles: Sequence[Cycle], order: int, degree: int, mode: int
+    ) -> None:
         super().__init__(variables, cycles, order)
         self.degree = degree
         self.series = [response_series(x, degree, mode=mode, tol=np.inf) for x in cycles]

@@ -31,14 +31,14 @@ from isophase.reduction.series_flow import SeriesFlow
 from isophase.reduction.smoothness import require_smooth
 from isophase.reduction.system import System, in_variables
 from isophase.reduction.tabulation import TooLargeError, TreeTables, tabulate
-from isophase.reduction.terms import Evaluator
+from isophase.reduction.terms import USELESS_ERROR, Evaluator
 from isophase.reduction.tree_sum import TreeSum
 from isophase.reduction.unaveraged import unaveraged
 
 POINTWISE_WORK = 3e7
 """Series coefficients over all nodes, edges and mesh points, above which functions are used."""
-SHARPEST_FUNCTIONS = 1e-6
-"""The tightest tolerance that is asked of coupling functions unless the user asks."""
+SHARPENING_WORK = 2e9
+FOURIER = "the length of the Fourier series (see function_tol)"
 LIFT_ORDER = 3
 Coefficients = TypeVar("Coefficients", TreeTables, PhaseTable)
 
@@ -65,9 +65,6 @@ class ReducedModel:
         self.network, self._progress = network, progress
         self._options = Options(method, order, phase, degree, mode, tol, function_tol)
         self._near: tuple[Cycle, ...] = ()
-        self._stored: TreeTables | PhaseTable | None = None
-        """Coefficients from a file, which then answer every question."""
-        self._flows: dict[str, SeriesFlow] = {}
 
     @property
     def method(self) -> str:
@@ -96,7 +93,9 @@ class ReducedModel:
         for k, population in enumerate(self.network._populations):
             near = self._near[k] if self._near else None
             same = near is not None and _same_equations(near, population.oscillator)
-            cycles.append(near if near and same else find_cycle(population.source, near=near, progress=self._progress))
+            cycles.append(
+                near if near and same else find_cycle(population.source, near=near, progress=self._progress)
+            )
         return tuple(cycles)
 
     @cached_property
@@ -115,8 +114,6 @@ class ReducedModel:
     @cached_property
     def _coefficients(self) -> TreeTables | PhaseTable:
         """The coupling functions, or for a small network a table where they do not fit."""
-        if self._stored is not None:
-            return self._stored
         try:
             return self._trees
         except TooLargeError:
@@ -126,31 +123,27 @@ class ReducedModel:
 
     @cached_property
     def _trees(self) -> TreeTables:
-        if isinstance(self._stored, TreeTables):
-            return self._stored
-        if self.method == "isostable":
-            return self._sharp_trees
         return self._judged(tabulate(self._method, self._options.function_tol, self._progress))
 
     @cached_property
     def _sharp_trees(self) -> TreeTables:
-        """Functions as good as `tol`, for want of pointwise terms. Affordable up to order 2."""
-        if self.order > 2:
+        """For want of pointwise terms, functions as near to `tol` as a few seconds allow."""
+        if self.order > 2 or self._trees.accuracy[0].max() <= self.tol:
             return self._trees
-        tol = min(self._options.function_tol, max(self.tol, SHARPEST_FUNCTIONS))
-        return tabulate(self._method, tol, self._progress)
+        sharper = tabulate(self._method, self.tol, self._progress, SHARPENING_WORK)
+        return min(sharper, self._trees, key=lambda x: x.accuracy[0].max())
 
     @cached_property
     def _table(self) -> PhaseTable:
-        if isinstance(self._stored, PhaseTable):
-            return self._stored
         if self.network.size > phase_table.MAX_NODES or self.method == "isostable":
             raise InputError(
                 f"a table over the phase differences needs at most {phase_table.MAX_NODES} nodes and a "
                 "phase-only method. Use the coupling functions instead."
             )
         tol = self._options.function_tol
-        return self._judged(tabulate_phases(Pointwise(self._method, tol / 10), self.network, tol, self._progress))
+        return self._judged(
+            tabulate_phases(Pointwise(self._method, tol / 10), self.network, tol, self._progress)
+        )
 
     def _judged(self, found: Coefficients) -> Coefficients:
         if (worst := found.accuracy[0].max()) > self._options.function_tol:
@@ -164,31 +157,36 @@ class ReducedModel:
 
     def _flow(self, fast: bool = False, *, jacobian: bool = True) -> SeriesFlow:
         """The flow that meets `tol`, or with `fast` the one that meets `function_tol`."""
-        if fast or self._stored is not None:
-            name = "functions"
-        else:
-            name = "pointwise" if self._pointwise_suits(self.network.size - 1 if jacobian else 0) else "sharp"
-        if name not in self._flows:
-            found = self._pointwise if name == "pointwise" else self._coefficients if name == "functions" else self._sharp_trees
-            outputs = 2 if self.method == "isostable" else 1
-            source: Evaluator = (
-                TreeSum(self._variables, found.tables, found.accuracy, outputs) if isinstance(found, TreeTables) else found
-            )
-            self._flows[name] = SeriesFlow(
-                source,
-                self.network.size,
-                self.omega,
-                self._kappas if outputs == 2 else None,
-                min(-x.floquet_exponents[0].real for x in self.cycles),
-                # Coupling functions were judged when they were made.
-                max(self._options.function_tol, found.accuracy[0].max() * 1.01) if name == "functions" else self.tol,  # type: ignore[union-attr]
-                "rounding" if name == "pointwise" else "the Fourier series of the coupling functions",
-            )
-        return self._flows[name]
+        if fast:
+            return self._function_flow
+        suits = self.method != "isostable" and self._pointwise_suits(self.network.size - 1 if jacobian else 0)
+        return self._pointwise_flow if suits else self._sharp_flow
+
+    @cached_property
+    def _pointwise_flow(self) -> SeriesFlow:
+        return self._flow_of(self._pointwise, self.tol, "rounding")
+
+    @cached_property
+    def _function_flow(self) -> SeriesFlow:
+        # The functions were judged against their own tolerance when they were made.
+        return self._flow_of(self._coefficients, USELESS_ERROR + self._options.function_tol, FOURIER)
+
+    @cached_property
+    def _sharp_flow(self) -> SeriesFlow:
+        return self._flow_of(self._sharp_trees, self.tol, FOURIER)
+
+    def _flow_of(self, source: Evaluator | TreeTables, tol: float, limit: str) -> SeriesFlow:
+        if isinstance(source, TreeTables):
+            source = TreeSum(self._variables, source.blocks, source.accuracy, self._outputs)
+        kappas = self._kappas if self._outputs == 2 else None
+        slowest = min(-x.floquet_exponents[0].real for x in self.cycles)
+        return SeriesFlow(source, self.network.size, self.omega, kappas, slowest, tol, limit)
+
+    @property
+    def _outputs(self) -> int:
+        return 2 if self.method == "isostable" else 1
 
     def _pointwise_suits(self, directions: int) -> bool:
-        if self.method == "isostable":
-            return False
         size, pointwise = self.network.size, self._pointwise
         if size <= phase_table.MAX_NODES:
             return True
@@ -197,7 +195,9 @@ class ReducedModel:
             return False
         points = pointwise.mesh(np.linspace(0, 2 * np.pi, min(size, 200), endpoint=False), 1).points.size
         affordable = places * points * pointwise.coefficients(directions) <= POINTWISE_WORK
-        return affordable or (self.order > 3 and pointwise.memory(points, directions) < limits.memory_budget())
+        return affordable or (
+            self.order > 3 and pointwise.memory(points, directions) < limits.memory_budget()
+        )
 
     @property
     def _kappas(self) -> Array:
@@ -212,7 +212,6 @@ class ReducedModel:
         other._near = self.cycles
         if other.cycles == self.cycles and _same_trees(self._variables, other._variables):
             other.__dict__.update({k: v for k, v in vars(self).items() if k in ("_trees", "_sharp_trees")})
-            other._stored = self._stored if isinstance(self._stored, TreeTables) else None
         return other
 
     def _lift(self, phases: Array, eps: float) -> list[Curve]:
@@ -221,15 +220,25 @@ class ReducedModel:
 
     @cached_property
     def _lifter(self) -> Pointwise:
-        if self.method == "normal-form" and self.order <= LIFT_ORDER and self._stored is None:
+        if self.method == "normal-form" and self.order <= LIFT_ORDER:
             return self._pointwise
-        return Pointwise(NormalForm(self._variables, self.cycles, min(self.order, LIFT_ORDER), self._options.phase), self.tol)
+        return Pointwise(
+            NormalForm(self._variables, self.cycles, min(self.order, LIFT_ORDER), self._options.phase),
+            self.tol,
+        )
 
     def _unaveraged(self, eps: float) -> Callable[[Array], Array]:
         """The velocity of the phases and isostable coordinates, before averaging."""
         require_smooth(self._variables, self.cycles, 2)
-        options = self._options if self.method == "isostable" else replace(self._options, degree=min(max(self.order - 1, 1), 6))
-        series = [response_series(x, options.degree, mode=options.mode, tol=options.function_tol) for x in self.cycles]
+        options = (
+            self._options
+            if self.method == "isostable"
+            else replace(self._options, degree=min(max(self.order - 1, 1), 6))
+        )
+        series = [
+            response_series(x, options.degree, mode=options.mode, tol=options.function_tol)
+            for x in self.cycles
+        ]
         return unaveraged(self._variables, series, eps)
 
 
@@ -238,7 +247,9 @@ def _same_equations(cycle: Cycle, oscillator: Oscillator) -> bool:
     return (
         dict(known.equations) == dict(equations)
         and known.parameters.keys() == parameters.keys()
-        and np.allclose(list(known.parameters.values()), [parameters[k] for k in known.parameters], rtol=1e-14, atol=0)
+        and np.allclose(
+            list(known.parameters.values()), [parameters[k] for k in known.parameters], rtol=1e-14, atol=0
+        )
     )
 
 
@@ -248,5 +259,7 @@ def _same_trees(a: System, b: System) -> bool:
         x.offsets == y.offsets and np.allclose(x.means, y.means, rtol=1e-14, atol=0)
         for x, y in zip(a.sides, b.sides, strict=True)
     )
-    links = [[(x.coupling, x.receiver, x.sender, x.rates, dict(x.constants)) for x in s.links] for s in (a, b)]
+    links = [
+        [(x.coupling, x.receiver, x.sender, x.rates, dict(x.constants)) for x in s.links] for s in (a, b)
+    ]
     return sides and links[0] == links[1] and a.omega == b.omega

@@ -14,6 +14,7 @@ from isophase.numerics.arrays import Array
 from isophase.numerics.mesh import Curve, Mesh
 from isophase.numerics.orbit import Orbit
 from isophase.numerics.periodic import PeriodicSolver
+from isophase.reduction.contraction import significant
 from isophase.reduction.labelled import Labelled, Vector
 from isophase.reduction.method import Ground, Method
 from isophase.reduction.stage import Stage
@@ -45,13 +46,20 @@ class NormalForm(Method):
             weight /= np.sum(weight * tangent, axis=0) @ mesh.weights
         return Ground(orbit.curve, Curve(mesh, np.array([tangent, response, weight])))
 
-    def solver(self, kind: int, mesh: Mesh, states: Array, frame: Array, *, adjoint: bool = False) -> PeriodicSolver:
+    def solver(
+        self, kind: int, mesh: Mesh, states: Array, frame: Array, *, adjoint: bool = False
+    ) -> PeriodicSolver:
         """S, or its adjoint, from Y and the frame on `mesh`."""
         cycle, (tangent, _, weight) = self.cycles[kind], frame
         matrix, scale = cycle.oscillator._field.jacobian(states) / cycle.omega, cycle._orbit.scale
         if adjoint:
             return PeriodicSolver(
-                mesh, matrix.swapaxes(0, 1), columns=weight[None], rows=tangent[None], scale=1 / scale, backward=True
+                mesh,
+                matrix.swapaxes(0, 1),
+                columns=weight[None],
+                rows=tangent[None],
+                scale=1 / scale,
+                backward=True,
             )
         return PeriodicSolver(mesh, matrix, columns=tangent[None], rows=weight[None], scale=scale)
 
@@ -62,7 +70,9 @@ class NormalForm(Method):
         """
         nodes = [
             [
-                _Node(stage.mesh, frame, self.solver(k, stage.mesh, stage.bases[k][: len(side.state), i], frame))
+                _Node(
+                    stage.mesh, frame, self.solver(k, stage.mesh, stage.bases[k][: len(side.state), i], frame)
+                )
                 for i, frame in enumerate(np.moveaxis(ground.frame(stage.angles[k]), 2, 0))
             ]
             for k, (side, ground) in enumerate(zip(stage.system.sides, grounds, strict=True))
@@ -96,7 +106,7 @@ class NormalForm(Method):
         slope[:, :-1] -= np.arange(1, x.shape[1])[:, None, None] * x[:, 1:]
         return slope
 
-    def trees(self, meshes: Sequence[Mesh], level: int, modes: int) -> TreeRecursion:
+    def trees(self, meshes: Sequence[Mesh], level: int, modes: Sequence[int]) -> TreeRecursion:
         """The recursion for the Fourier coefficients of the coupling functions."""
         return _NormalFormTrees(self, meshes, self.grounds(level), modes)
 
@@ -128,7 +138,9 @@ class _NormalFormTrees(TreeRecursion):
 
     transport = True
 
-    def __init__(self, method: NormalForm, meshes: Sequence[Mesh], grounds: Sequence[Ground], modes: int) -> None:
+    def __init__(
+        self, method: NormalForm, meshes: Sequence[Mesh], grounds: Sequence[Ground], modes: Sequence[int]
+    ) -> None:
         super().__init__(method.system, meshes, [x.base for x in grounds], modes)
         self.method = method
         self.frames = [x.frame(mesh.points) for x, mesh in zip(grounds, meshes, strict=True)]
@@ -144,7 +156,8 @@ class _NormalFormTrees(TreeRecursion):
         return self._apply(tree.kind, self.forcing(tree), adjoint=False)
 
     def pull_back(self, kind: int, covector: Vector) -> Vector:
-        return self._apply(kind, covector, adjoint=True)
+        return significant(self._apply(kind, covector, adjoint=True), self.method.cycles[kind]._orbit.scale)
 
     def solve_rates(self, tree: Labelled) -> list[Array]:
-        return [self.project(tree, dict(enumerate(self.frames[tree.kind][1])))]
+        response = dict(enumerate(self.frames[tree.kind][1]))
+        return [self.project(tree, significant(response, self.method.cycles[tree.kind]._orbit.scale))]

@@ -34,7 +34,11 @@ class Options:
     def __post_init__(self) -> None:
         for name, known in (("method", METHODS), ("phase", PHASES)):
             if (value := getattr(self, name)) not in known:
-                remedy = suggest(str(value), known) if value != "full" else "Ask the network itself: it needs no reducing."
+                remedy = (
+                    suggest(str(value), known)
+                    if value != "full"
+                    else "Ask the network itself: it needs no reducing."
+                )
                 raise InputError(f"{name}: unknown {name} '{value}'. {remedy}")
         highest = 2 if self.method == "isostable" else limits.MAX_ORDER
         _require_whole("order", self.order, highest, f" for the method {self.method}")
@@ -43,7 +47,9 @@ class Options:
         for name in ("tol", "function_tol"):
             value = getattr(self, name)
             if not isinstance(value, Real) or not TIGHTEST_TOL <= float(value) < 1:
-                raise InputError(f"{name}: expected a relative tolerance from {TIGHTEST_TOL:g} up to 1, not {value!r}.")
+                raise InputError(
+                    f"{name}: expected a relative tolerance from {TIGHTEST_TOL:g} up to 1, not {value!r}."
+                )
 
     def build(self, variables: System, cycles: Sequence[Cycle]) -> Method:
         """The method that these options choose."""

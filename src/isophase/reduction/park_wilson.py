@@ -26,7 +26,9 @@ PHASE, ISOSTABLE = 0, 1
 class ParkWilson(IsostableMethod):
     """With `averaged`, the forcing of each p_ik is replaced by its mean."""
 
-    def __init__(self, variables: System, cycles: Sequence[Cycle], order: int, mode: int, averaged: bool) -> None:
+    def __init__(
+        self, variables: System, cycles: Sequence[Cycle], order: int, mode: int, averaged: bool
+    ) -> None:
         super().__init__(variables, cycles, order, max(order - 1, 1), mode)
         self.averaged = averaged
 
@@ -49,7 +51,7 @@ class ParkWilson(IsostableMethod):
                 stage.slopes[k].append(0 * slope if self.averaged else slope)
         return terms
 
-    def trees(self, meshes: Sequence[Mesh], level: int, modes: int) -> TreeRecursion:
+    def trees(self, meshes: Sequence[Mesh], level: int, modes: Sequence[int]) -> TreeRecursion:
         """The recursion for the Fourier coefficients of the coupling functions."""
         return _ParkWilsonTrees(self, meshes, self.grounds(level), modes)
 
@@ -71,10 +73,15 @@ class _Relaxation:
 class _ParkWilsonTrees(TreeRecursion):
     """The field of a tree is its share of psi."""
 
-    def __init__(self, method: ParkWilson, meshes: Sequence[Mesh], grounds: Sequence[Ground], modes: int) -> None:
+    def __init__(
+        self, method: ParkWilson, meshes: Sequence[Mesh], grounds: Sequence[Ground], modes: Sequence[int]
+    ) -> None:
         super().__init__(method.system, meshes, [x.base for x in grounds], modes)
         self.forward, self.backward = (
-            [_Relaxation(m, x.kappa, method.averaged, backward=way) for m, x in zip(meshes, grounds, strict=True)]
+            [
+                _Relaxation(m, x.kappa, method.averaged, backward=way)
+                for m, x in zip(meshes, grounds, strict=True)
+            ]
             for way in (False, True)
         )
 

@@ -1,6 +1,6 @@
 """For up to four nodes: the terms of any order as one Fourier table over the phase differences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import permutations
 
@@ -38,7 +38,9 @@ class PhaseTable:
     def factors(self, eps: float) -> Array:
         """What multiplies each (order, power)."""
         orders, powers = self.coefficients.shape[:2]
-        return float(eps) ** (np.arange(1, orders + 1)[:, None] if powers == 1 else np.tile(np.arange(powers), (orders, 1)))
+        return float(eps) ** (
+            np.arange(1, orders + 1)[:, None] if powers == 1 else np.tile(np.arange(powers), (orders, 1))
+        )
 
     def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
         """The terms, and their derivatives along `directions` (nodes, count)."""
@@ -57,20 +59,33 @@ class PhaseTable:
         return Evaluation(found[..., 0], along, self.accuracy * sizes, sizes)
 
 
-def tabulate_phases(pointwise: Pointwise, network: NetworkModel, tol: float, progress: Progress) -> PhaseTable:
+def tabulate_phases(
+    pointwise: Pointwise, network: NetworkModel, tol: float, progress: Progress
+) -> PhaseTable:
     """The table, with as many modes as it takes to meet `tol` off the grid."""
     random, eps = np.random.default_rng(0), pointwise.sizes.balanced_eps
-    probes = [(TWO_PI * random.random(network.size), random.uniform(-1, 1, (network.size, 1))) for _ in range(CHECKS)]
+    probes = [
+        (TWO_PI * random.random(network.size), random.uniform(-1, 1, (network.size, 1)))
+        for _ in range(CHECKS)
+    ]
     exact = [pointwise.evaluate(phases, eps, direction) for phases, direction in probes]
     sizes = np.max([x.sizes for x in exact], axis=0) + 1e-300
     symmetries, modes = _symmetries(network), FIRST_MODES
     while True:
-        table = PhaseTable(_coefficients(pointwise, symmetries, modes, progress), np.zeros_like(sizes))
-        orders = np.einsum("kp,kp...->k...", table.factors(eps), table.coefficients)
-        sizes[0] = np.maximum(sizes[0], list(map(spectrum.peak, orders)))
-        tails, decays = np.transpose([spectrum.tail([x]) for x in orders])
+        raw = PhaseTable(_coefficients(pointwise, symmetries, modes, progress), np.zeros_like(sizes))
+        orders = np.einsum("kp,kp...->k...", raw.factors(eps), raw.coefficients) / np.sqrt(network.size)
+        sizes[0] = np.maximum(sizes[0], [np.linalg.norm(x) for x in orders])
+        axes = range(1, network.size)
+        tails, decays = np.transpose(
+            [spectrum.tail(sum((spectrum.energies(x, k) for k in axes), np.zeros(modes + 1))) for x in orders]
+        )
+        table, fade = raw, spectrum.window(np.abs(np.arange(-modes, modes + 1)), modes)
+        for axis in axes:
+            table = replace(table, coefficients=table.coefficients * spectrum.along(fade, axis, orders[0]))
         found = [table.evaluate(phases, eps, direction) for phases, direction in probes]
-        errors = [magnitudes(a.values - b.values, a.slopes - b.slopes) for a, b in zip(found, exact, strict=True)]
+        errors = [
+            magnitudes(a.values - b.values, a.slopes - b.slopes) for a, b in zip(found, exact, strict=True)
+        ]
         accuracy = np.maximum(np.max(errors, axis=0) / sizes, tails / sizes[0])
         worst = int(accuracy[0].argmax())
         noise = max(x.errors[0, worst] for x in exact) / sizes[0, worst]
@@ -90,7 +105,8 @@ def _symmetries(network: NetworkModel) -> Array:
         [
             p
             for p in map(list, permutations(range(network.size)))
-            if np.array_equal(labels[:, p], labels) and all(np.array_equal(x[np.ix_(p, p)], x) for x in matrices)
+            if np.array_equal(labels[:, p], labels)
+            and all(np.array_equal(x[np.ix_(p, p)], x) for x in matrices)
         ]
     )
 
@@ -124,7 +140,11 @@ def _coefficients(pointwise: Pointwise, symmetries: Array, modes: int, progress:
         values = np.einsum("ps,gksi->gkpi", powers, values) * np.tri(order, order + 1, 1)[..., None]
     axes = tuple(range(3, size + 2))
     values = np.moveaxis(values, 0, -1).reshape(*values.shape[1:], *shape)
-    return np.fft.fftshift(np.fft.fftn(values, axes=axes, norm="forward"), axes) if axes else values.astype(complex)
+    return (
+        np.fft.fftshift(np.fft.fftn(values, axes=axes, norm="forward"), axes)
+        if axes
+        else values.astype(complex)
+    )
 
 
 def _rows(pointwise: Pointwise, strengths: Array, configurations: Array) -> Array:
@@ -132,7 +152,9 @@ def _rows(pointwise: Pointwise, strengths: Array, configurations: Array) -> Arra
     none = np.zeros((configurations.shape[1], 0))
 
     def terms(phases: Array) -> Array:
-        return np.stack([pointwise.run(phases, eps, none, pointwise.level + 1)[0][..., 0] for eps in strengths], 1)
+        return np.stack(
+            [pointwise.run(phases, eps, none, pointwise.level + 1)[0][..., 0] for eps in strengths], 1
+        )
 
     return np.array(in_threads(terms, list(configurations)))
 

@@ -47,7 +47,9 @@ class Pointwise:
                 del self._cache[next(iter(self._cache))]
             self._cache[key] = self._converged(state, inner, directions)
         orders = np.arange(1, self.method.order + 1)
-        return self._cache[key] if self.system.heterogeneous else self._cache[key].scaled(float(eps) ** orders)
+        return (
+            self._cache[key] if self.system.heterogeneous else self._cache[key].scaled(float(eps) ** orders)
+        )
 
     def mesh(self, phases: Array, level: int) -> Mesh:
         """A mesh that resolves every node's features, each shifted by its phase."""
@@ -78,7 +80,8 @@ class Pointwise:
     def memory(self, points: int, directions: int) -> float:
         """The bytes that one run takes: the series, and each node's factorised operator."""
         per_point = [
-            len(x.nodes) * (3 * len(x.inputs) * self.coefficients(directions) + (POINTS + 3) * len(x.state) ** 2)
+            len(x.nodes)
+            * (3 * len(x.inputs) * self.coefficients(directions) + (POINTS + 3) * len(x.state) ** 2)
             for x in self.system.sides
         ]
         return 8.0 * points * sum(per_point)
@@ -99,7 +102,9 @@ class Pointwise:
                 if (found := _compared(coarse, fine, floor)).relative_errors.max() <= self.tol:
                     break
             elif level >= MAX_LEVEL or self._stalled(last, found, level):
-                return replace(found, errors=np.maximum(found.errors, np.minimum(last.errors, 3 * found.errors)))
+                return replace(
+                    found, errors=np.maximum(found.errors, np.minimum(last.errors, 3 * found.errors))
+                )
             level, last = level + 1, found
             coarse, fine = fine, terms(level)
         self.level = min(level - 1, 3)

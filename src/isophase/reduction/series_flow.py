@@ -50,16 +50,22 @@ class SeriesFlow:
             first = -found.slopes[..., : self.size - 1].sum(axis=-1, keepdims=True)
             slopes = np.concatenate([first, found.slopes], axis=-1)
             jacobian = self._along(np.eye(self.dimension), slopes)
-            gains = np.linalg.norm(slopes[:, : self.size, : self.size], axis=(1, 2)) / np.sqrt(max(self.size - 1, 1))
+            gains = np.linalg.norm(slopes[:, : self.size, : self.size], axis=(1, 2)) / np.sqrt(
+                max(self.size - 1, 1)
+            )
         else:
             directions = np.zeros((self.dimension, SAMPLED_DIRECTIONS))
-            directions[: self.size] = np.random.default_rng(0).choice([-1.0, 1.0], directions[: self.size].shape)
+            directions[: self.size] = np.random.default_rng(0).choice(
+                [-1.0, 1.0], directions[: self.size].shape
+            )
             found, jacobian = self.source.evaluate(state, eps, directions), self._operator(state.copy(), eps)
             gains = np.sqrt(np.mean(found.slopes[:, : self.size] ** 2, axis=(1, 2)))
         self.judge(found, together=True)
         decay, truncation = self.reach(np.maximum(gains, found.errors[1]))
         velocity_error, jacobian_error = found.errors.sum(axis=1)
-        return Linearisation(self._summed(state, found), jacobian, velocity_error, jacobian_error, decay, truncation)
+        return Linearisation(
+            self._summed(state, found), jacobian, velocity_error, jacobian_error, decay, truncation
+        )
 
     def reach(self, sizes: Array) -> tuple[float, float]:
         """The decay of the series and the size of what it leaves out, from the size of each order."""
@@ -68,7 +74,9 @@ class SeriesFlow:
     def judge(self, found: Evaluation, *, together: bool = False) -> None:
         """Refuse a useless order, and warn if the tolerance is missed: by any order, or by their sum."""
         errors = found.relative_errors
-        useless = np.nan_to_num(found.errors[0] / (found.sizes[0] + 1e-300), nan=np.inf) > max(USELESS_ERROR, self.tol)
+        useless = np.nan_to_num(found.errors[0] / (found.sizes[0] + 1e-300), nan=np.inf) > max(
+            USELESS_ERROR, self.tol
+        )
         if useless.any():
             order = int(useless.argmax()) + 1
             if not np.isfinite(errors[order - 1]):
@@ -76,7 +84,9 @@ class SeriesFlow:
                     f"order {order} is not finite: the equations or the coupling have a singularity at "
                     "these phases. Check divisions, roots and logarithms."
                 )
-            remedy = f"Use order {order - 1} or lower." if order > 1 else "Check the coupling for a singularity."
+            remedy = (
+                f"Use order {order - 1} or lower." if order > 1 else "Check the coupling for a singularity."
+            )
             raise ComputationError(
                 f"order {order} is not good to even 1%: {self.limit} leaves a relative error of "
                 f"{errors[order - 1]:.1g}. {remedy}"
@@ -91,7 +101,9 @@ class SeriesFlow:
             self._warn(f"the terms to a relative accuracy of {short}")
 
     def _warn(self, what: str) -> None:
-        message = f"{self.limit.capitalize()} limits {what}, short of the tolerance {self.tol:g}."
+        message = (
+            f"{self.limit[0].upper()}{self.limit[1:]} limits {what}, short of the tolerance {self.tol:g}."
+        )
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
     def _summed(self, state: Array, found: Evaluation) -> Array:
@@ -114,6 +126,8 @@ class SeriesFlow:
             if np.iscomplexobj(vectors):
                 return product(vectors.real) + 1j * product(vectors.imag)
             columns = np.asarray(vectors, dtype=float).reshape(self.dimension, -1)
-            return self._along(columns, self.source.evaluate(state, eps, columns).slopes).reshape(vectors.shape)
+            return self._along(columns, self.source.evaluate(state, eps, columns).slopes).reshape(
+                vectors.shape
+            )
 
         return LinearOperator((self.dimension,) * 2, matvec=product, matmat=product, dtype=float)

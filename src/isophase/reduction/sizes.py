@@ -45,7 +45,10 @@ class NaturalSizes:
         for kind, side in enumerate(variables.sides):
             if side.offsets:
                 plain, moved = (
-                    evaluate(side.rates, {**side.constants, **dict(zip(side.inputs, inputs(kind, own, x), strict=True))})
+                    evaluate(
+                        side.rates,
+                        {**side.constants, **dict(zip(side.inputs, inputs(kind, own, x), strict=True))},
+                    )
                     for x in (0.0, 1.0)
                 )
                 heterogeneity += felt(kind, [a - b for a, b in zip(moved, plain, strict=True)])

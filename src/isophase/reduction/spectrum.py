@@ -1,5 +1,10 @@
-"""How many Fourier modes a table needs. A table has modes -M ... M on every axis but the first."""
+"""Fourier tables: how they are cut off, and what that leaves out.
 
+A table has modes -M ... M on every axis but the first, M being each axis's own. It is faded out
+smoothly rather than cut, which confines its error to the neighbourhood of sharp features.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,59 +12,59 @@ import numpy as np
 from isophase.numerics.arrays import Array
 
 BAND = 0.7
-"""The outer band of modes starts at this share of M."""
+"""The outer band of modes, over which a table fades out, starts at this share of M."""
 SLOWEST_DECAY = 0.8
-NEGLIGIBLE = 1e-2
-"""Modes are dropped if they add up to less than this share of the tolerance."""
 
 
-def modes_of(table: Array) -> int:
-    """M."""
-    return table.shape[-1] // 2 if table.ndim > 1 else 0
+def along(values: Array, axis: int, table: Array) -> Array:
+    """Values for the modes of one axis, shaped to multiply the table."""
+    return values.reshape(-1, *[1] * (table.ndim - 1 - axis))
 
 
-def cut(table: Array, modes: int) -> Array:
-    """The table with no mode above `modes`."""
-    excess = max(modes_of(table) - modes, 0)
-    return table[(slice(None), *[slice(excess, n - excess) for n in table.shape[1:]])]
+def numbers(table: Array, axis: int) -> Array:
+    """|m| along an axis."""
+    return np.abs(np.arange(table.shape[axis]) - table.shape[axis] // 2)
 
 
-def _shells(table: Array) -> Array:
-    """The largest |m| on any axis, for each entry."""
-    shells = np.zeros((), np.int16)
-    for n in table.shape[1:]:
-        shells = np.maximum(shells[..., None], np.abs(np.arange(n, dtype=np.int16) - n // 2))
-    return shells
+def window(modes: Array, highest: int) -> Array:
+    """1 up to the outer band, then falling smoothly to 0 just beyond `highest`."""
+    start = int(BAND * highest)
+    width = highest + 1 - start
+    # A wider band affords a steeper, more nearly Gaussian edge, whose ripples die away faster.
+    steepness = np.clip(np.sqrt(width / 4), 1.5, 4)
+    edge = np.array([math.erf(steepness * x) for x in np.linspace(-1, 1, width + 1)])
+    return (1 - edge / edge[-1])[np.clip(modes - start, 0, width)] / 2
 
 
-def peak(table: Array) -> float:
-    """The largest value of the functions on a grid of 2M + 1 points an axis."""
-    if table.ndim == 1:
-        return float(np.abs(table).max())
-    axes = tuple(range(1, table.ndim))
-    half = np.fft.ifftshift(table[..., modes_of(table) :], axes[:-1])
-    return float(np.abs(np.fft.irfftn(half, table.shape[1:], axes, norm="forward")).max())
+def cut(table: Array, highest: Sequence[int]) -> Array:
+    """A view of the table with no mode above `highest` on each axis."""
+    excess = [max(n // 2 - m, 0) for n, m in zip(table.shape[1:], highest, strict=True)]
+    return table[(slice(None), *(slice(e, n - e) for e, n in zip(excess, table.shape[1:], strict=True)))]
 
 
-def tail(tables: Sequence[Array]) -> tuple[float, float]:
-    """The largest value that the missing modes would add, and its decay from one band to the next."""
-    modes = max(map(modes_of, tables))
-    outer, inner = int(BAND * modes), int(BAND**2 * modes)
-    last = max(peak(x * (_shells(x) > outer)) for x in tables)
-    before = max(peak(x * (_shells(x) > inner)) for x in (cut(x, outer) for x in tables))
+def energies(table: Array, axis: int) -> Array:
+    """The mean square that each |m| along an axis contributes."""
+    others = tuple(k for k in range(table.ndim) if k != axis)
+    return np.bincount(numbers(table, axis), np.sum(table.real**2 + table.imag**2, axis=others))
+
+
+def tail(energy: Array) -> tuple[float, float]:
+    """The root mean square that fading loses, with the modes beyond; and the decay from band to band."""
+    modes, highest = np.arange(len(energy)), len(energy) - 1
+    outer, inner = int(BAND * highest), int(BAND**2 * highest)
+    last, before = np.sqrt([energy[outer + 1 :].sum(), energy[inner + 1 : outer + 1].sum()])
     decay = min(last / (before + 1e-300), SLOWEST_DECAY)
-    return last * decay / (1 - decay), decay
+    # Each band is wider than the one before, so an exponential decay quickens.
+    beyond = last * decay ** (1 / BAND) / np.sqrt(1 - decay**2)
+    return float(np.sqrt(energy @ (1 - window(modes, highest)) ** 2 + beyond**2)), float(decay)
 
 
 def next_modes(modes: int, excess: float, decay: float) -> int:
     """The M to try next, when the tail is `excess` times too large. Assumes exponential decay."""
     rate = -np.log(max(decay, 1e-3)) / ((1 - BAND) * BAND * modes)
-    return int(np.clip(modes + 1.3 * np.log(excess) / rate, 1.25 * modes + 1, 2 * modes))
+    return int(np.clip(modes + 1.4 * np.log(excess) / rate, 1.2 * modes + 1, 2 * modes))
 
 
-def needed_modes(tables: Sequence[Array], tolerance: float) -> int:
-    """The least M beyond which the modes are negligible, even all in phase and differentiated."""
-    modes = max(map(modes_of, tables))
-    mass = sum(np.bincount(_shells(x).ravel(), np.abs(x).max(axis=0).ravel(), modes + 1) for x in tables)
-    beyond = np.cumsum((mass * np.arange(modes + 1))[::-1])[::-1]
-    return max(int(np.sum(beyond > NEGLIGIBLE * tolerance)) - 1, 1)
+def needed_modes(energy: Array, negligible: float) -> int:
+    """The least M beyond which the root mean square is `negligible`."""
+    return int(np.sum(np.cumsum(energy[::-1]) > negligible**2)) - 1

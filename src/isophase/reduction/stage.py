@@ -44,7 +44,9 @@ class Stage:
         self.system, self.mesh, self.eps, self.directions = system, mesh, eps, directions
         self.angles = [phases[side.nodes, None] + mesh.points for side in system.sides]
         self.bases = [
-            np.concatenate([base(angles), np.broadcast_to(side.means[:, None, None], (len(side.means), *angles.shape))])
+            np.concatenate(
+                [base(angles), np.broadcast_to(side.means[:, None, None], (len(side.means), *angles.shape))]
+            )
             for side, base, angles in zip(system.sides, bases, self.angles, strict=True)
         ]
         self.series: list[list[Array]] = [[] for _ in system.sides]
@@ -66,8 +68,12 @@ class Stage:
             result = np.zeros((len(side.rates), top, *series.shape[2:]))
             rows, used = _active(side.rates, side.inputs)
             if rows and (degree > 1 or side.offsets):
-                kernel = SeriesKernel([side.rates[k] for k in rows], [side.inputs[k] for k in used], side.constants)
-                result[rows] = _push(kernel, monomials, series if len(used) == len(series) else series[used], top)
+                kernel = SeriesKernel(
+                    [side.rates[k] for k in rows], [side.inputs[k] for k in used], side.constants
+                )
+                result[rows] = _push(
+                    kernel, monomials, series if len(used) == len(series) else series[used], top
+                )
             results.append(result)
         for link in self.system.links if self.eps else ():
             lower = [x[:, :-top] for x in inputs]
@@ -88,7 +94,9 @@ class Stage:
 
     def _slopes(self, kind: int) -> Array:
         rows = len(self.bases[kind])
-        return np.concatenate([np.pad(x, [(0, rows - len(x)), *[(0, 0)] * 3]) for x in self.slopes[kind]], axis=1)
+        return np.concatenate(
+            [np.pad(x, [(0, rows - len(x)), *[(0, 0)] * 3]) for x in self.slopes[kind]], axis=1
+        )
 
     def _add_link(self, link: Link, inputs: list[Array], degree: int, secular: bool, result: Array) -> None:
         names = self.system.link_inputs(link)
@@ -100,7 +108,11 @@ class Stage:
         split = len(inputs[link.receiver])
         own = inputs[link.receiver][[k for k in used if k < split]]
         theirs = inputs[link.sender][[k - split for k in used if k >= split]]
-        slopes = self._slopes(link.sender)[[k - split for k in used if k >= split]] if self.directions.size else None
+        slopes = (
+            self._slopes(link.sender)[[k - split for k in used if k >= split]]
+            if self.directions.size
+            else None
+        )
         shifts = [self.directions[self.system.sides[k].nodes] for k in (link.receiver, link.sender)]
         top = degree + 1 if secular else 1
         step = max(1, CHUNK // (max(len(used), 1) * len(monomials.exponents) * self.mesh.points.size))

@@ -71,7 +71,9 @@ def in_variables(network: NetworkModel, cycles: Sequence[Cycle]) -> System:
     """The system whose state is the oscillators' own variables."""
     _require_close_periods(network, cycles)
     counts = [len(x.nodes) for x in network._populations]
-    omega = float(np.average([x.omega for x in cycles], weights=counts)) if len(cycles) > 1 else cycles[0].omega
+    omega = (
+        float(np.average([x.omega for x in cycles], weights=counts)) if len(cycles) > 1 else cycles[0].omega
+    )
     sides = [
         _side(population, cycle, cycle.omega / omega - 1 if len(cycles) > 1 else None)
         for population, cycle in zip(network._populations, cycles, strict=True)

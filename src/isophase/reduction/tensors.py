@@ -91,7 +91,11 @@ class Tensors:
                         groups[theirs][mine, row] = expression
             self._known[index, receiving, sending] = [
                 (
-                    [((*order, row), p) for (mine, row), p in left.items() for order in set(permutations(mine))],
+                    [
+                        ((*order, row), p)
+                        for (mine, row), p in left.items()
+                        for order in set(permutations(mine))
+                    ],
                     [((*order, 0), q) for order in set(permutations(theirs))],
                 )
                 for theirs, group in groups.items()
@@ -140,4 +144,6 @@ def _low_rank(grids: Array) -> list[tuple[Array, Array]]:
         kept = np.flatnonzero(singular > RANK_TOLERANCE * singular[0])
         if len(kept) < rank - 6:
             break
-    return [((singular[k] * left[:, k]).reshape(grids.shape[:2]) * sizes[..., 0], basis @ right[k]) for k in kept]
+    return [
+        ((singular[k] * left[:, k]).reshape(grids.shape[:2]) * sizes[..., 0], basis @ right[k]) for k in kept
+    ]

@@ -38,7 +38,7 @@ Split = tuple[frozenset[Any], Wanted, list[Labelled]]
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """coefficient * sum of entries * (fields of `blocks`) * exp(i m theta) of edge `wave`.
+    """coefficient * sum of entries * (fields of `blocks`) * `wave`, the exp(i m theta) of an edge.
 
     Entries are indexed (a component of each block..., rate). With `slope`, the one block is
     differentiated by its phase.
@@ -47,24 +47,31 @@ class Product:
     entries: Entries
     blocks: list[Labelled]
     coefficient: Any = 1.0
-    wave: int | None = None
+    wave: Array | None = None
     slope: bool = False
 
 
 class TreeRecursion(ABC):
-    """Modes run from -`modes` to `modes` on every edge. Everything is per radian."""
+    """An edge of link k has the modes -modes[k] ... modes[k]. Everything is per radian.
+
+    `modes` may go round the system's links more than once, to give a link several ranges.
+    """
 
     transport = False
     """Whether phases drift while the fields respond."""
     amplitudes = False
     """Whether isostable coordinates drift too."""
 
-    def __init__(self, system: System, meshes: Sequence[Mesh], bases: Sequence[Curve], modes: int) -> None:
+    def __init__(
+        self, system: System, meshes: Sequence[Mesh], bases: Sequence[Curve], modes: Sequence[int]
+    ) -> None:
         self.system, self.meshes, self.modes = system, meshes, modes
         self.bases = [base(mesh.points) for base, mesh in zip(bases, meshes, strict=True)]
         self.tensors = Tensors(system, meshes, self.bases)
-        self._numbers = np.arange(-modes, modes + 1)[:, None]
-        self._waves = [np.exp(1j * self._numbers * mesh.points) for mesh in meshes]
+        self._numbers = [np.arange(-m, m + 1)[:, None] for m in modes]
+        self._waves = [
+            {m: np.exp(1j * np.outer(range(-m, m + 1), x.points)) for m in set(modes)} for x in meshes
+        ]
         self._fields: dict[Tree, Vector] = {}
         self._rates: dict[Tree, Array] = {}
 
@@ -84,17 +91,23 @@ class TreeRecursion(ABC):
         """The coupling function's Fourier coefficients: (outputs, a mode for each edge)."""
         return self._table(tree)[..., 0] / tree.symmetries
 
+    def shape(self, tree: Tree) -> list[int]:
+        """The number of modes on each edge."""
+        return [len(self._numbers[link]) for _, link in tree.parents()]
+
     def _table(self, tree: Tree) -> Array:
         if tree not in self._rates:
-            shape = (*[len(self._numbers)] * tree.edges, 1)
-            self._rates[tree] = np.array([np.broadcast_to(x, shape) for x in self.solve_rates(Labelled.of(tree))])
+            shape = (*self.shape(tree), 1)
+            self._rates[tree] = np.array(
+                [np.broadcast_to(x, shape) for x in self.solve_rates(Labelled.of(tree))]
+            )
         return self._rates[tree]
 
     def field(self, tree: Labelled) -> Vector:
         """The field of a tree, on the axes of its labels."""
         plain, edges, _ = tree.canonical()
         if plain not in self._fields:
-            shape = (*[len(self._numbers)] * len(edges), self.meshes[tree.kind].points.size)
+            shape = (*self.shape(plain), self.meshes[tree.kind].points.size)
             found = self.solve_field(Labelled.of(plain))
             self._fields[plain] = {k: np.broadcast_to(x, shape) for k, x in found.items()}
         return {k: place(x, edges) for k, x in self._fields[plain].items()}
@@ -137,7 +150,7 @@ class TreeRecursion(ABC):
             fields = [{k: self.meshes[kind].derivative(x) for k, x in fields[0].items()}]
         factor = product.coefficient * np.ones(self.meshes[kind].points.size)
         if product.wave is not None:
-            factor = factor * place(self._waves[kind], [product.wave])
+            factor = factor * product.wave
         return {k: x * factor for k, x in contraction.multiply(product.entries, fields).items()}
 
     def _mean(self, kind: int, product: Product, covector: Vector) -> Array:
@@ -146,19 +159,23 @@ class TreeRecursion(ABC):
             covector = {k: -mesh.derivative(x, backward=True) for k, x in covector.items()}
         known, entries = [covector], [((x[-1], *x[:-1]), value) for x, value in product.entries]
         if product.wave is not None:
-            known.insert(0, {0: place(self._waves[kind], [product.wave])})
+            known.insert(0, {0: product.wave})
             entries = [((0, *x), value) for x, value in entries]
         if not contraction.present(entries, known):
             return np.zeros(1, complex)
         axes = sum(len(contraction.axes_of(x)) for x in known) + sum(x.edges for x in blocks[:-1])
         if not blocks or blocks[-1].edges <= max(axes, 1):
-            return product.coefficient * contraction.mean(entries, known + list(map(self.field, blocks)), mesh.weights)
+            return product.coefficient * contraction.mean(
+                entries, known + list(map(self.field, blocks)), mesh.weights
+            )
         cofactor = contraction.multiply(entries, known + list(map(self.field, blocks[:-1])))
         if not cofactor:
             return np.zeros(1, complex)
         return product.coefficient * self.project(blocks[-1], self.pull_back(kind, cofactor))
 
-    def _orbits(self, tree: Labelled, linear: bool) -> Iterator[tuple[Callable[[], list[Product]], list[Any]]]:
+    def _orbits(
+        self, tree: Labelled, linear: bool
+    ) -> Iterator[tuple[Callable[[], list[Product]], list[Any]]]:
         """One term of each set that symmetries exchange, with a relabelling for each member."""
         symmetries, seen = tree.automorphisms(), set()
         for signature, products in self._terms(tree, linear):
@@ -183,11 +200,13 @@ class TreeRecursion(ABC):
         return [Product(self.tensors.own(kind, wanted), blocks)]
 
     def _link(self, label: int, link: int, mine: Split, theirs: Split) -> list[Product]:
-        sender = self.system.links[link].sender
-        wave = {0: place(self._waves[sender][::-1], [label])}
+        index = link % len(self.system.links)
+        receiver, sender = self.system.links[index].receiver, self.system.links[index].sender
+        wave = place(self._waves[receiver][self.modes[link]], [label])
+        opposite = {0: place(self._waves[sender][self.modes[link]][::-1], [label])}
         return [
-            Product(left, mine[2], self._mean(sender, Product(right, theirs[2]), wave), label)
-            for left, right in self.tensors.link(link, mine[1], theirs[1])
+            Product(left, mine[2], self._mean(sender, Product(right, theirs[2]), opposite), wave)
+            for left, right in self.tensors.link(index, mine[1], theirs[1])
         ]
 
     def _transport(self, cut: Cut) -> list[Product]:
@@ -197,7 +216,7 @@ class TreeRecursion(ABC):
         signs = [(e, -1j) for e in cut.leaving] + ([] if cut.entering is None else [(cut.entering, 1j)])
         products = [Product(identity, [cut.rest], rates[0], slope=True)] if cut.entering is None else []
         if signs:
-            turning = sum(sign * place(self._numbers, [e]) for e, sign in signs)
+            turning = sum(sign * place(self._numbers[link], [e]) for (e, link), sign in signs)
             products.append(Product(identity, [cut.rest], rates[0] * turning))
         if self.amplitudes:
             products.append(Product(identity, [cut.marked], rates[1]))

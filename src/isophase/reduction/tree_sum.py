@@ -5,8 +5,9 @@ the weight matrix per edge, and no loop over pairs or triples. Arrays are (nodes
 ...), the second axis holding a value and its derivatives.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -21,35 +22,46 @@ CHUNK = 4_000_000
 
 
 class TreeSum:
-    """`tables` has each tree's coefficients (outputs, modes...), per unit time.
+    """`blocks` has pieces (outputs, modes...) of each tree's Fourier series, per unit time.
 
     `accuracy` (2, orders) has the relative errors of the functions and of their slopes.
     """
 
-    def __init__(self, system: System, tables: Mapping[Tree, Array], accuracy: Array, outputs: int) -> None:
+    def __init__(
+        self, system: System, blocks: Sequence[tuple[Tree, Array]], accuracy: Array, outputs: int
+    ) -> None:
         self.system, self.accuracy, self.outputs = system, accuracy, outputs
-        self._trees = [(tree, tree.order - 1, tree.edges, _folded(x)) for tree, x in tables.items()]
-        self._modes = max((x.shape[-1] // 2 for tree, x in tables.items() if tree.edges), default=0)
-        self._width = system.size * max((max(x.size // x.shape[-1], x.shape[-1]) for x in tables.values()), default=1)
-        self._tables = tables
+        self._trees = [(tree, tree.order - 1, tree.edges, _folded(x)) for tree, x in blocks]
+        self._modes = max((n // 2 for _, x in blocks for n in x.shape[1:]), default=0)
+        self._width = system.size * max([2 * self._modes + 1, *(x.size // x.shape[-1] for _, x in blocks)])
+        self._blocks = blocks
         limits.require_memory(
-            80.0 * self._width, what=f"Summing the coupling functions over {system.size:,} nodes",
+            80.0 * self._width,
+            what=f"Summing the coupling functions over {system.size:,} nodes",
             remedy="Lower the order, or loosen function_tol.",
         )
 
     def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
         """The terms, and their derivatives along `directions` (dimension, count)."""
         step = max(1, CHUNK // self._width)
-        batches = [self.terms(state, eps, directions[:, k : k + step]) for k in range(0, directions.shape[1] or 1, step)]
+        batches = [
+            self.terms(state, eps, directions[:, k : k + step])
+            for k in range(0, directions.shape[1] or 1, step)
+        ]
         slopes = np.concatenate([x[..., 1:] for x in batches], axis=-1)
-        sizes = np.einsum("wok,k->wo", self._bounds, abs(eps) ** np.arange(self._bounds.shape[-1]))
+        psi, (*_, edges, degrees) = np.abs(state[self.system.size :]).max(initial=0.0), self._powers.shape
+        sizes = np.sqrt(self._powers) @ psi ** np.arange(degrees) @ abs(eps) ** np.arange(edges)
         return Evaluation(batches[0][..., 0], slopes, self.accuracy * sizes, sizes)
 
-    def terms(self, state: Array, eps: float, directions: Array, keep: Callable[[Tree], bool] | None = None) -> Array:
+    def terms(
+        self, state: Array, eps: float, directions: Array, keep: Callable[[Tree], bool] | None = None
+    ) -> Array:
         """The terms (orders, dimension, 1 + directions), of all trees or of those to `keep`."""
         size, count = self.system.size, 1 + directions.shape[1]
         messages = _Messages(self.system, np.column_stack([state, directions]), self._modes)
-        sums = [np.zeros((self.accuracy.shape[1], len(x.nodes), count, self.outputs)) for x in self.system.sides]
+        sums = [
+            np.zeros((self.accuracy.shape[1], len(x.nodes), count, self.outputs)) for x in self.system.sides
+        ]
         for tree, order, edges, table in self._trees:
             if keep is None or keep(tree):
                 sums[tree.kind][order] += eps**edges * messages.contract(tree, table).real
@@ -59,19 +71,24 @@ class TreeSum:
         return result.reshape(len(result), -1, count)
 
     @cached_property
-    def _bounds(self) -> Array:
-        """The typical size of values and slopes: (2, orders, powers of eps)."""
-        bounds = np.zeros((2, self.accuracy.shape[1], self.accuracy.shape[1] + 1))
-        for tree, table in self._tables.items():
-            if tree.degree:
-                continue
-            factor = np.prod([self.system.links[link].weights.strength for _, link in tree.parents()])
+    def _powers(self) -> Array:
+        """The mean squares of values and slopes: (2, orders, powers of eps, powers of psi)."""
+        orders, degrees = (
+            self.accuracy.shape[1],
+            1 + max((tree.degree for tree, _ in self._blocks), default=0),
+        )
+        powers = np.zeros((2, orders, orders + 1, degrees))
+        for tree, table in self._blocks:
+            factor = prod(self.system.links[link].weights.strength for _, link in tree.parents())
             for node in tree.nodes():
-                factor *= np.prod(np.abs(self.system.sides[node.kind].deltas[list(node.marks)]).max(axis=1))
+                offsets = np.abs(self.system.sides[node.kind].deltas).max(axis=1)
+                factor *= prod(offsets[x] for x in node.marks if x != AMPLITUDE)
             power = np.abs(table[0]) ** 2
             squares = sum(np.ix_(*[(np.arange(n) - n // 2) ** 2 for n in power.shape]))
-            bounds[:, tree.order - 1, tree.edges] += factor * np.sqrt([power.sum(), np.sum(power * squares)])
-        return bounds
+            powers[:, tree.order - 1, tree.edges, tree.degree] += factor**2 * np.array(
+                [power.sum(), np.sum(power * squares)]
+            )
+        return powers
 
 
 def _folded(table: Array) -> Array:
@@ -102,7 +119,9 @@ class _Messages:
     def __init__(self, system: System, state: Array, modes: int) -> None:
         self.system, self.modes = system, modes
         whole = len(system.sides) == 1
-        self.amplitudes = [state[system.size :][x.nodes] if len(state) > system.size else None for x in system.sides]
+        self.amplitudes = [
+            state[system.size :][x.nodes] if len(state) > system.size else None for x in system.sides
+        ]
         self.waves = [_waves(state[: system.size] if whole else state[x.nodes], modes) for x in system.sides]
         self._sent: dict[tuple[int, Tree, tuple[int, ...]], Array] = {}
 
@@ -117,7 +136,9 @@ class _Messages:
                 assert psi is not None
                 values = _times(psi.reshape(psi.shape + (1,) * (values.ndim - 2)), values)
             else:
-                values = values * self.system.sides[tree.kind].deltas[mark].reshape(-1, *[1] * (values.ndim - 1))
+                values = values * self.system.sides[tree.kind].deltas[mark].reshape(
+                    -1, *[1] * (values.ndim - 1)
+                )
         return values
 
     def _across(self, index: int, values: Array, count: int, folded: bool) -> Array:

@@ -20,17 +20,28 @@ def unaveraged(variables: System, series: Sequence[ResponseSeries], eps: float) 
     def velocity(state: Array) -> Array:
         phases, psi = state.reshape(2, -1)
         inputs = [
-            np.vstack([psi[x.nodes], found._curve(phases[x.nodes]).reshape(-1, len(x.nodes)), x.means[:, None] + x.deltas])
+            np.vstack(
+                [
+                    psi[x.nodes],
+                    found._curve(phases[x.nodes]).reshape(-1, len(x.nodes)),
+                    x.means[:, None] + x.deltas,
+                ]
+            )
             for x, found in zip(system.sides, series, strict=True)
         ]
         rates = [kernel(x) for kernel, x in zip(own, inputs, strict=True)]
         for link, kernel in zip(system.links, links, strict=True):
             i, j, weights = link.weights.edges
-            pushes = kernel(np.vstack([inputs[link.receiver][:, i], inputs[link.sender][:, j]])) * (eps * weights)
+            pushes = kernel(np.vstack([inputs[link.receiver][:, i], inputs[link.sender][:, j]])) * (
+                eps * weights
+            )
             rates[link.receiver] += [np.bincount(i, x, link.weights.shape[0]) for x in pushes]
         result = np.empty((2, len(phases)))
         for side, kappa, found in zip(system.sides, kappas, rates, strict=True):
-            result[:, side.nodes] = system.omega * found + [np.full(len(side.nodes), system.omega), kappa * psi[side.nodes]]
+            result[:, side.nodes] = system.omega * found + [
+                np.full(len(side.nodes), system.omega),
+                kappa * psi[side.nodes],
+            ]
         return result.ravel()
 
     return velocity
