@@ -18,9 +18,10 @@ from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.mesh import Curve
 from isophase.progress import Progress, silent
 
-WARN_ABOVE = {"period": 1e-6, "state": 1e-5, "phase_response": 1e-5, "floquet_exponents": 1e-2}
+WARN_ABOVE = {"period": 1e-6, "state": 1e-5, "phase_response": 1e-5}
 FAIL_ABOVE = {"period": 1e-3, "state": 0.1}
 """Relative errors that are poor, and that leave no cycle worth the name."""
+POOR_EXPONENT = 1e-2
 FLAT = 1e-9
 """A variable whose range is below this share of its size has no maximum to mark phase 0."""
 RIVAL = 0.05
@@ -48,6 +49,7 @@ def find_cycle(oscillator: Oscillator, *, near: Cycle | None = None, progress: P
     except ComputationError as error:
         raise ComputationError(" ".join([str(error), *notes])) from None
     _check_accuracy(cycle)
+    _check_exponents(found)
     for note in cycle.notes:
         if near is None or note not in near.notes:
             warnings.warn(note, InputWarning, stacklevel=2)
@@ -130,3 +132,14 @@ def _check_accuracy(cycle: Cycle) -> None:
     if poor := listed(WARN_ABOVE):
         message = f"the cycle is less accurate than usual (relative errors: {poor}). {cause}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _check_exponents(found: Candidate) -> None:
+    errors = found.errors / np.abs(found.exponents)
+    if (poor := np.flatnonzero(~(errors <= POOR_EXPONENT))).size:
+        warnings.warn(
+            f"{len(poor)} of the {len(errors)} Floquet exponents are rough, with relative errors up to "
+            f"{errors.max():.1g}; the slowest of them is {found.exponents[poor[0]].real:.3g}.",
+            AccuracyWarning,
+            stacklevel=3,
+        )

@@ -36,7 +36,7 @@ class Returns:
         """At most two guesses: the shortest loop that is closing, and the one that closes best."""
         distances = self.distances
         records = np.flatnonzero(distances <= np.minimum.accumulate(np.minimum(distances, NEAR)))
-        good = [k for k in records if self._is_closing(k)]
+        good = [k for k in records.tolist() if self._is_closing(k)]
         if not good:
             return []
         best = next(k for k in good if distances[k] < max(3 * distances[good[-1]], CLOSED / 10))

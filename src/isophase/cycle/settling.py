@@ -16,7 +16,7 @@ from isophase.numerics.floquet import floquet_exponents
 from isophase.numerics.orbit import Orbit
 from isophase.progress import Progress
 
-MAX_STEPS = 1_500_000
+MAX_STEPS = 3_000_000
 MAX_NUMBERS = 6e7
 """The most steps times variables."""
 PATIENCE = 4_000, 30_000, 120_000

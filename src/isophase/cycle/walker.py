@@ -13,7 +13,7 @@ from isophase.numerics.orbit import CompiledField
 
 FIRST_ROUND = 200
 GROWTH = 1.5
-TOLERANCES = ((3_000, 1e-7), (150_000, 1e-9), (np.inf, 1e-10))
+TOLERANCES = ((3_000, 1e-7), (np.inf, 1e-9))
 """The solver's tolerance while the steps taken are below each number."""
 HORIZON = 1e16
 """The longest round, in units of the fastest time scale at the start."""
@@ -38,7 +38,7 @@ class Walker:
         self.peaks = np.abs(state)
         self._horizon = HORIZON * fastest_time(self._field, state)
         self._round = FIRST_ROUND
-        self._restart(state)
+        self.path = self._last = Path(np.zeros(1), state[:, None])
 
     @property
     def scale(self) -> Array:
@@ -51,8 +51,14 @@ class Walker:
         tolerance = next(x for limit, x in TOLERANCES if self.steps < limit)
         floor = self._floor()
         for _ in range(MAX_RETRIES):
-            options = {"steps": self._round, "duration": self._horizon, "tolerance": tolerance}
-            run = integrate(self._field, self.path.end, floor=floor, **options)  # type: ignore[arg-type]
+            run = integrate(
+                self._field,
+                self.path.end,
+                steps=self._round,
+                duration=self._horizon,
+                tolerance=tolerance,
+                floor=floor,
+            )
             self.at_horizon = run.times[-1] >= self._horizon
             if self.at_horizon or len(run.times) > self._round:
                 break
@@ -69,9 +75,7 @@ class Walker:
         sizes = np.where(self.peaks > 0, self.peaks, np.inf)
         reach = np.abs(direction / sizes).max()
         reach = reach if reach > DEPTH * np.abs(direction).max() / sizes.min() else np.abs(direction).max()
-        self._restart(self.path.end + direction * (NUDGE / reach))
-
-    def _restart(self, state: Array) -> None:
+        state = self.path.end + direction * (NUDGE / reach)
         self.path = self._last = Path(np.zeros(1), state[:, None])
 
     def _floor(self) -> Array:

@@ -127,7 +127,7 @@ def _spectrum(block: _Block, traces: Array) -> tuple[Array, Array]:
     logs, errors = _compared(block.galerkin(counts), block.galerkin((3 * counts + 1) // 2))
     if not resolved and (doubtful := errors > AGREEMENT * (1 + np.abs(logs))).any():
         coarse, fine = (block.frozen(cells) for cells in ((6, 10) if n < LARGE_BLOCK else (5, 8)))
-        stiff_errors = 2 * np.abs(fine.real - coarse.real) + 1
+        stiff_errors = 2 * _compared(coarse, fine)[1] + 1
         stiff = np.logical_or.accumulate(doubtful & (stiff_errors < errors + np.abs(logs.real - fine.real)))
         logs, errors = np.where(stiff, fine, logs), np.where(stiff, stiff_errors, errors)
     errors[-1] += max(abs(logs.real.sum() - traces[1]) - errors.sum(), 0.0)

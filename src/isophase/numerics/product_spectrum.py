@@ -63,7 +63,7 @@ def frozen_logs(generators: Array, jumps: Mapping[int, Array]) -> Array:
     for k, jump in jumps.items():
         maps[k] = maps[k] @ jump
     logs = log_eigenvalues(maps) + (values.real - kept).sum(axis=0)
-    for k in np.flatnonzero((logs.imag[:-1] > 0) & (logs.imag[:-1] == -logs.imag[1:])):
+    for k in np.flatnonzero((logs.imag[:-1] > 0) & (logs.imag[:-1] == -logs.imag[1:])).tolist():
         pair = logs[k : k + 2]
         pair[:] = pair.real if np.ptp(pair.real) > 1 else pair.real.mean() + 1j * pair.imag
     return logs
