@@ -1,1 +1,90 @@
-"""Phase equations with N-body interactions, to any order, for networks of oscillators."""
+"""Phase equations with N-body interactions, to any order, for networks of oscillators.
+
+The names in `__all__`, and those of `isophase.plots`, are the public API. They are imported on
+first use, so that the command starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from isophase.api.network import Network
+    from isophase.api.reduction import Reduction, Terms, reduce
+    from isophase.cycle.finder import find_cycle
+    from isophase.cycle.limit_cycle import Cycle
+    from isophase.cycle.matching import match_period
+    from isophase.cycle.response import response_series
+    from isophase.dynamics.results import Branch, LockedState, Trajectory
+    from isophase.errors import AccuracyWarning, ComputationError, InputError, InputWarning, IsophaseError
+    from isophase.io.networks import load_weights
+    from isophase.io.saved import load, save
+    from isophase.io.study import load_oscillator, load_study
+    from isophase.model.coupling import Coupling, Heterogeneity
+    from isophase.model.oscillator import Oscillator
+    from isophase.model.weights import all_to_all, chain, ring, star
+    from isophase.reduction.functions import CouplingFunction
+
+_HOMES = {
+    "api.network": "Network",
+    "api.reduction": "Reduction Terms reduce",
+    "cycle.finder": "find_cycle",
+    "cycle.limit_cycle": "Cycle",
+    "cycle.matching": "match_period",
+    "cycle.response": "response_series",
+    "dynamics.results": "Branch LockedState Trajectory",
+    "errors": "AccuracyWarning ComputationError InputError InputWarning IsophaseError",
+    "io.networks": "load_weights",
+    "io.saved": "load save",
+    "io.study": "load_oscillator load_study",
+    "model.coupling": "Coupling Heterogeneity",
+    "model.oscillator": "Oscillator",
+    "model.weights": "all_to_all chain ring star",
+    "reduction.functions": "CouplingFunction",
+}
+
+__all__ = [
+    "AccuracyWarning",
+    "Branch",
+    "ComputationError",
+    "Coupling",
+    "CouplingFunction",
+    "Cycle",
+    "Heterogeneity",
+    "InputError",
+    "InputWarning",
+    "IsophaseError",
+    "LockedState",
+    "Network",
+    "Oscillator",
+    "Reduction",
+    "Terms",
+    "Trajectory",
+    "all_to_all",
+    "chain",
+    "find_cycle",
+    "load",
+    "load_oscillator",
+    "load_study",
+    "load_weights",
+    "match_period",
+    "reduce",
+    "response_series",
+    "ring",
+    "save",
+    "star",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("isophase.plots")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"isophase.{home}"), name)
+    raise AttributeError(f"module 'isophase' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plots"]

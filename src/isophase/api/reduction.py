@@ -163,7 +163,7 @@ def reduce(
     phase: str = "waveform",
     degree: int = 2,
     mode: int = 1,
-    tol: float = 1e-6,
+    tol: float | None = None,
     function_tol: float = 1e-3,
     progress: Progress = silent,
 ) -> Reduction:
@@ -173,7 +173,8 @@ def reduce(
     highest power of eps: 3 by default, and 2 for isostable. `phase` ("waveform" or "adjoint") is
     normal-form's choice of phase off the cycle. `degree` is isostable's highest power of psi, and
     `mode` the Floquet mode of psi, 1 being the slowest. `tol` is the relative tolerance of terms,
-    locked states and bifurcations, and `function_tol` that of the coupling functions.
+    locked states and bifurcations, 1e-6 by default, and `function_tol` that of the coupling
+    functions. The method isostable is made of coupling functions, so there `tol` defaults to theirs.
 
     The cycle is found, and the method checked against it, at once; the rest when it is needed.
     """

@@ -8,7 +8,8 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 MAX_THREADS = 8
 _BUSY = threading.Lock()
 

@@ -7,6 +7,7 @@ and only trees with at most one high edge are computed. That takes M m^(k-1) num
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,29 @@ from isophase.numerics.arrays import Array
 from isophase.reduction import spectrum
 from isophase.reduction.labelled import Labelled
 from isophase.reduction.trees import Tree
+
+TRIM_MARGIN = 0.85
+FRINGE = 3.0
+"""Makes up for the windows, which leave at most a quarter of the modes in a fringe."""
+
+
+class Block(NamedTuple):
+    """A piece (outputs, modes...) of a tree's Fourier series, per unit time.
+
+    A tree's function is the sum of its blocks, averaged over its symmetries. For an arm, `fades`
+    has the highest mode of each axis's window.
+    """
+
+    tree: Tree
+    coefficients: Array
+    fades: tuple[int, ...]
+
+    def fringe(self) -> "Block":
+        """The part that lies where the windows fall. Its size at a state stands for what is missing there."""
+        kept = self.coefficients
+        for axis, highest in enumerate(self.fades, 1):
+            kept = kept * spectrum.along(spectrum.window(spectrum.numbers(kept, axis), highest), axis, kept)
+        return self._replace(coefficients=FRINGE * (self.coefficients - kept))
 
 
 @dataclass(frozen=True)
@@ -56,27 +80,40 @@ class Bands:
                 low += sum(spectrum.energies(upper, k) for k in range(1, table.ndim) if k != arm)
         return low, high
 
-    def faded(self, variant: Tree, table: Array) -> Array:
-        """The table times its bands' windows, with its axes in the order of the plain tree's edges."""
-        for axis in range(1, table.ndim):
+    def block(
+        self, variant: Tree, table: Array, weights: Array, negligible: float, rounding: float
+    ) -> Block | None:
+        """A variant's table faded by its bands' windows, without the outer modes that are negligible.
+
+        `weights` make the outputs comparable with the sizes `negligible` and `rounding`.
+        """
+        arm = self.arm(variant)
+        highest = [self.high if axis == arm else self.low for axis in range(1, table.ndim)]
+        for axis, top in enumerate(highest, 1):
             modes = spectrum.numbers(table, axis)
-            weight = spectrum.window(modes, self.low)
-            if axis == self.arm(variant):
-                weight = spectrum.window(modes, self.high) - weight
-            table = table * spectrum.along(weight, axis, table)
-        edges = self._plain(Labelled.of(variant)).canonical()[1]
-        return table.transpose(0, *(len(edges) - e for e in edges))
+            window = spectrum.window(modes, top) - (spectrum.window(modes, self.low) if axis == arm else 0)
+            table = table * spectrum.along(window, axis, table)
+        weighed = table * spectrum.along(weights, 0, table)
+        if np.linalg.norm(weighed) <= rounding:
+            return None
+        needed = []
+        for axis in range(1, table.ndim):
+            energy = spectrum.energies(weighed, axis)
+            needed.append(spectrum.needed_modes(energy, rounding))
+            # A cut through anything but rounding would ripple, so the table fades out earlier instead.
+            if (top := int(spectrum.needed_modes(energy, negligible) / TRIM_MARGIN) + 2) < needed[-1]:
+                needed[-1] = highest[axis - 1] = top
+                table = table * spectrum.along(
+                    spectrum.window(spectrum.numbers(table, axis), top), axis, table
+                )
+        tree, labels, _ = self._plain(Labelled.of(variant)).canonical()
+        order = [len(labels) - 1 - e for e in labels]
+        coefficients = spectrum.cut(table, needed).transpose(0, *(k + 1 for k in order))
+        return Block(
+            tree, np.ascontiguousarray(coefficients), tuple(highest[k] for k in order) if arm else ()
+        )
 
     def _plain(self, tree: Labelled) -> Labelled:
         return tree._replace(
             branches=tuple((e, x % self.links, self._plain(child)) for e, x, child in tree.branches)
         )
-
-
-def trimmed(block: Array, weights: Array, negligible: float) -> Array | None:
-    """The block without the outer modes that are negligible, `weights` being its outputs' sizes."""
-    weighed = block * spectrum.along(weights, 0, block)
-    if np.linalg.norm(weighed) <= negligible:
-        return None
-    needed = [spectrum.needed_modes(spectrum.energies(weighed, k), negligible) for k in range(1, block.ndim)]
-    return np.ascontiguousarray(spectrum.cut(block, needed))

@@ -90,11 +90,12 @@ def mean(entries: Entries, factors: Sequence[Vector], weights: Array) -> Array:
     (edge, size), *others = rows.items()
     step = max(1, CHUNK // (prod(n for _, n in others) * weights.size))
     slices = [slice(start, start + step) for start in range(size // 2, size, step)]
-    half = np.concatenate(in_threads(lambda s: block([_sliced(x, edge, s) for x in left]), slices))
+    half: Array = np.concatenate(in_threads(lambda s: block([_sliced(x, edge, s) for x in left]), slices))
     return place(np.concatenate([np.flip(half[1:]).conj(), half]), [*rows, *columns])
 
 
 def _sliced(factor: Vector, edge: int, part: slice) -> Vector:
     if edge not in axes_of(factor):
         return factor
-    return {k: x[(..., part, *[slice(None)] * (edge + 1))] for k, x in factor.items()}
+    index: Any = (..., part, *[slice(None)] * (edge + 1))
+    return {k: x[index] for k, x in factor.items()}

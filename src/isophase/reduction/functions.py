@@ -54,7 +54,6 @@ class CouplingFunction:
     kinds: tuple[str, ...]
     factors: tuple[tuple[int, str], ...]
     error: float
-    _slope_error: float
     _blocks: tuple[Array, ...]
 
     @property
@@ -93,9 +92,8 @@ class CouplingFunction:
         if not 0 <= argument < self.edges:
             raise InputError(f"H_{self.name} has {self.edges} arguments, so there is no argument {argument}.")
         blocks = tuple(1j * x * spectrum.along(_modes(x.shape[argument]), argument, x) for x in self._blocks)
-        return replace(
-            self, name=f"{self.name}_{ARGUMENTS[argument]}", _blocks=blocks, error=self._slope_error
-        )
+        error = self.error * max((x.shape[argument] // 2 for x in self._blocks), default=1)
+        return replace(self, name=f"{self.name}_{ARGUMENTS[argument]}", _blocks=blocks, error=error)
 
     def harmonics(self, count: int = 10) -> list[tuple[tuple[int, ...], float, float]]:
         """The `count` largest terms (m, a, b) of H = sum of a cos(m.x) + b sin(m.x), largest first."""
@@ -208,10 +206,10 @@ def coupling_functions(
     links = [(x.receiver, x.sender) for x in system.links]
     by_tree: dict[Tree, list[Array]] = {
         tree: []
-        for k in range(found.accuracy.shape[1])
+        for k in range(len(found.accuracy))
         for tree in enumerate_trees([0] * len(kinds), links, k + 1)
     }
-    for tree, block in found.blocks:
+    for tree, block, _ in found.blocks:
         by_tree.setdefault(tree, []).append(block)
     results = []
     for tree, blocks in sorted(by_tree.items(), key=lambda item: item[0].order):
@@ -224,7 +222,7 @@ def coupling_functions(
         name = SHAPES.get(parents, "tree" + "".join(map(str, parents))) + (
             f"[{','.join(details)}]" if details else ""
         )
-        error, slope_error = map(float, found.accuracy[:, tree.order - 1])
+        error = float(found.accuracy[tree.order - 1])
         for k, (output, prefix) in enumerate([("phase", ""), ("isostable", "psi_")][:outputs]):
             own = _symmetrised(tree, [x[k] for x in blocks])
             results.append(
@@ -237,7 +235,6 @@ def coupling_functions(
                     nodes,
                     factors,
                     error,
-                    slope_error,
                     own,
                 )
             )

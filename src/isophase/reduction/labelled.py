@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, permutations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from isophase.numerics.arrays import Array
 from isophase.reduction.trees import AMPLITUDE, Tree
@@ -124,7 +124,7 @@ def _isomorphisms(a: Labelled, b: Labelled) -> Iterator[dict[int, int]]:
     if a.canonical()[0] != b.canonical()[0]:
         return
     for marks, branches in product(permutations(b.marks), permutations(b.branches)):
-        pairs = [*zip(a.marks, marks, strict=True), *zip(a.branches, branches, strict=True)]
+        pairs: list[Any] = [*zip(a.marks, marks, strict=True), *zip(a.branches, branches, strict=True)]
         if all(x[1] == y[1] for x, y in pairs):
             inner = [list(_isomorphisms(x[2], y[2])) for x, y in zip(a.branches, branches, strict=True)]
             for choice in product(*inner):

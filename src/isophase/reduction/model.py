@@ -11,12 +11,11 @@ from typing import Self, TypeVar
 import numpy as np
 
 from isophase import limits
-from isophase.cycle.finder import find_cycle
 from isophase.cycle.limit_cycle import Cycle
+from isophase.cycle.populations import cycles_of
 from isophase.cycle.response import response_series
 from isophase.errors import AccuracyWarning, InputError
 from isophase.model.network import NetworkModel
-from isophase.model.oscillator import Oscillator
 from isophase.numerics.arrays import Array
 from isophase.numerics.mesh import Curve
 from isophase.progress import Progress, silent
@@ -25,19 +24,21 @@ from isophase.reduction.lift import lift
 from isophase.reduction.method import Method
 from isophase.reduction.normal_form import NormalForm
 from isophase.reduction.options import Options
+from isophase.reduction.order_tables import TooLargeError
 from isophase.reduction.phase_table import PhaseTable, tabulate_phases
 from isophase.reduction.pointwise import Pointwise
 from isophase.reduction.series_flow import SeriesFlow
 from isophase.reduction.smoothness import require_smooth
 from isophase.reduction.system import System, in_variables
-from isophase.reduction.tabulation import TooLargeError, TreeTables, tabulate
-from isophase.reduction.terms import USELESS_ERROR, Evaluator
+from isophase.reduction.tabulation import TreeTables, tabulate
+from isophase.reduction.terms import Evaluator
 from isophase.reduction.tree_sum import TreeSum
 from isophase.reduction.unaveraged import unaveraged
 
+DEFAULT_TOL = 1e-6
 POINTWISE_WORK = 3e7
 """Series coefficients over all nodes, edges and mesh points, above which functions are used."""
-SHARPENING_WORK = 2e9
+SHARPENING_WORK = 2e10
 FOURIER = "the length of the Fourier series (see function_tol)"
 LIFT_ORDER = 3
 Coefficients = TypeVar("Coefficients", TreeTables, PhaseTable)
@@ -55,16 +56,16 @@ class ReducedModel:
         phase: str = "waveform",
         degree: int = 2,
         mode: int = 1,
-        tol: float = 1e-6,
+        tol: float | None = None,
         function_tol: float = 1e-3,
         progress: Progress = silent,
     ) -> None:
         if not isinstance(network, NetworkModel):
             raise InputError(f"network: expected a Network, not {type(network).__name__}.")
         order = (2 if method == "isostable" else 3) if order is None else order
+        tol = (function_tol if method == "isostable" else DEFAULT_TOL) if tol is None else tol
         self.network, self._progress = network, progress
         self._options = Options(method, order, phase, degree, mode, tol, function_tol)
-        self._near: tuple[Cycle, ...] = ()
 
     @property
     def method(self) -> str:
@@ -86,17 +87,10 @@ class ReducedModel:
         """The angular frequency without coupling or offsets; for several kinds, their mean."""
         return self._variables.omega
 
-    @cached_property
+    @property
     def cycles(self) -> tuple[Cycle, ...]:
         """The limit cycle of each kind of oscillator, at the mean of its node parameters."""
-        cycles = []
-        for k, population in enumerate(self.network._populations):
-            near = self._near[k] if self._near else None
-            same = near is not None and _same_equations(near, population.oscillator)
-            cycles.append(
-                near if near and same else find_cycle(population.source, near=near, progress=self._progress)
-            )
-        return tuple(cycles)
+        return cycles_of(self.network, progress=self._progress)
 
     @cached_property
     def _variables(self) -> System:
@@ -115,7 +109,7 @@ class ReducedModel:
     def _coefficients(self) -> TreeTables | PhaseTable:
         """The coupling functions, or for a small network a table where they do not fit."""
         try:
-            return self._trees
+            return self._table if "_table" in vars(self) and "_trees" not in vars(self) else self._trees
         except TooLargeError:
             if self.network.size > phase_table.MAX_NODES or self.method == "isostable":
                 raise
@@ -128,10 +122,10 @@ class ReducedModel:
     @cached_property
     def _sharp_trees(self) -> TreeTables:
         """For want of pointwise terms, functions as near to `tol` as a few seconds allow."""
-        if self.order > 2 or self._trees.accuracy[0].max() <= self.tol:
+        if self.order > 2 or self._trees.accuracy.max() <= self.tol:
             return self._trees
         sharper = tabulate(self._method, self.tol, self._progress, SHARPENING_WORK)
-        return min(sharper, self._trees, key=lambda x: x.accuracy[0].max())
+        return min(sharper, self._trees, key=lambda x: x.accuracy.max())
 
     @cached_property
     def _table(self) -> PhaseTable:
@@ -146,9 +140,9 @@ class ReducedModel:
         )
 
     def _judged(self, found: Coefficients) -> Coefficients:
-        if (worst := found.accuracy[0].max()) > self._options.function_tol:
+        if (worst := found.accuracy.max()) > self._options.function_tol:
             warnings.warn(
-                f"The coupling functions of order {found.accuracy[0].argmax() + 1} reach a relative accuracy "
+                f"The coupling functions of order {found.accuracy.argmax() + 1} reach a relative accuracy "
                 f"of {worst:.1e}, short of the tolerance {self._options.function_tol:g}.",
                 AccuracyWarning,
                 stacklevel=2,
@@ -169,7 +163,7 @@ class ReducedModel:
     @cached_property
     def _function_flow(self) -> SeriesFlow:
         # The functions were judged against their own tolerance when they were made.
-        return self._flow_of(self._coefficients, USELESS_ERROR + self._options.function_tol, FOURIER)
+        return self._flow_of(self._coefficients, np.inf, FOURIER)
 
     @cached_property
     def _sharp_flow(self) -> SeriesFlow:
@@ -209,8 +203,7 @@ class ReducedModel:
     def _with_network(self, network: NetworkModel) -> Self:
         """The same reduction of a changed network, keeping whatever is still valid."""
         other = type(self)(network, **asdict(self._options), progress=self._progress)
-        other._near = self.cycles
-        if other.cycles == self.cycles and _same_trees(self._variables, other._variables):
+        if cycles_of(network, self.cycles) == self.cycles and _same_trees(self._variables, other._variables):
             other.__dict__.update({k: v for k, v in vars(self).items() if k in ("_trees", "_sharp_trees")})
         return other
 
@@ -240,17 +233,6 @@ class ReducedModel:
             for x in self.cycles
         ]
         return unaveraged(self._variables, series, eps)
-
-
-def _same_equations(cycle: Cycle, oscillator: Oscillator) -> bool:
-    known, equations, parameters = cycle.oscillator, oscillator.equations, oscillator.parameters
-    return (
-        dict(known.equations) == dict(equations)
-        and known.parameters.keys() == parameters.keys()
-        and np.allclose(
-            list(known.parameters.values()), [parameters[k] for k in known.parameters], rtol=1e-14, atol=0
-        )
-    )
 
 
 def _same_trees(a: System, b: System) -> bool:

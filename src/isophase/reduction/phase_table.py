@@ -1,7 +1,7 @@
 """For up to four nodes: the terms of any order as one Fourier table over the phase differences."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import permutations
 
 import numpy as np
@@ -13,23 +13,25 @@ from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.threads import in_threads
 from isophase.progress import Progress
 from isophase.reduction import spectrum
+from isophase.reduction.bands import FRINGE
+from isophase.reduction.order_tables import TooLargeError
 from isophase.reduction.pointwise import Pointwise
-from isophase.reduction.tabulation import TooLargeError
-from isophase.reduction.terms import USELESS_ERROR, Evaluation, magnitudes
+from isophase.reduction.terms import SLOPE_ERROR, USELESS_ERROR, Evaluation, magnitudes
 
 MAX_NODES = 4
 FIRST_MODES = 4
 MAX_CONFIGURATIONS = 200_000
 BATCH = 64
 CHECKS = 4
+NOISE_MARGIN = 10
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseTable:
     """`coefficients` (orders, powers of eps, nodes, a mode for each phi_j - phi_1), per unit time.
 
-    Without heterogeneity there is one power for each order, its own. `accuracy` (2, orders) is the
-    relative error of the terms and of their slopes.
+    Without heterogeneity there is one power for each order, its own. `accuracy` is each order's
+    relative root mean square error.
     """
 
     coefficients: Array
@@ -42,59 +44,76 @@ class PhaseTable:
             np.arange(1, orders + 1)[:, None] if powers == 1 else np.tile(np.arange(powers), (orders, 1))
         )
 
-    def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
-        """The terms, and their derivatives along `directions` (nodes, count)."""
+    def derivatives(self, state: Array, eps: float, directions: Array) -> Array:
+        """The terms (orders, nodes, 1 + directions)."""
         modes = np.arange(self.coefficients.shape[-1]) - self.coefficients.shape[-1] // 2
-        value, slopes = self.coefficients, []
+        value, slopes = self.coefficients, list[Array]()
         for difference in (state[1:] - state[0])[::-1]:
             wave = np.exp(1j * modes * difference)
             slopes = [value @ (1j * modes * wave), *(x @ wave for x in slopes)] if directions.size else []
             value = value @ wave
         found = np.einsum("kp,dkpi->kid", self.factors(eps), np.array([value, *slopes]).real)
-        along = found[..., 1:] @ (directions[1:] - directions[0]) if slopes else found[..., :0]
-        sizes = magnitudes(found[..., 0], along)
-        if directions.size:
-            spread = np.abs(self.coefficients).reshape(*self.coefficients.shape[:3], -1).max(axis=(2, 3))
-            sizes = np.maximum(sizes, 2 * np.sum(spread * np.abs(self.factors(eps)), axis=1))
-        return Evaluation(found[..., 0], along, self.accuracy * sizes, sizes)
+        along = found[..., 1:] @ (directions[1:] - directions[0])[: len(slopes)]
+        return np.concatenate([found[..., :1], along], axis=-1)
+
+    def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
+        """The terms and their derivatives. Errors are larger where the table is sharp."""
+        found, fringe = (x.derivatives(state, eps, directions) for x in (self, self._fringe))
+        typical = np.array([np.linalg.norm(x) for x in self.by_order(eps)])
+        errors = magnitudes(fringe[..., 0], fringe[..., 1:]) + np.outer(
+            [1, SLOPE_ERROR], self.accuracy * typical
+        )
+        sizes = np.maximum(magnitudes(found[..., 0], found[..., 1:]), typical)
+        return Evaluation(found[..., 0], found[..., 1:], errors, sizes)
+
+    def by_order(self, eps: float) -> Array:
+        """The coefficients (orders, nodes, modes...) at eps, scaled to give means over the nodes."""
+        summed = np.einsum("kp,kp...->k...", self.factors(eps), self.coefficients)
+        return summed / np.sqrt(summed.shape[1])
+
+    def faded(self) -> "PhaseTable":
+        """The table times the window of each axis."""
+        table = self.coefficients
+        for axis in range(3, table.ndim):
+            window = spectrum.window(spectrum.numbers(table, axis), table.shape[axis] // 2)
+            table = table * spectrum.along(window, axis, table)
+        return replace(self, coefficients=table)
+
+    @cached_property
+    def _fringe(self) -> "PhaseTable":
+        return replace(self, coefficients=FRINGE * (self.coefficients - self.faded().coefficients))
 
 
 def tabulate_phases(
     pointwise: Pointwise, network: NetworkModel, tol: float, progress: Progress
 ) -> PhaseTable:
     """The table, with as many modes as it takes to meet `tol` off the grid."""
-    random, eps = np.random.default_rng(0), pointwise.sizes.balanced_eps
-    probes = [
-        (TWO_PI * random.random(network.size), random.uniform(-1, 1, (network.size, 1)))
-        for _ in range(CHECKS)
-    ]
-    exact = [pointwise.evaluate(phases, eps, direction) for phases, direction in probes]
-    sizes = np.max([x.sizes for x in exact], axis=0) + 1e-300
+    eps, none = pointwise.sizes.balanced_eps, np.zeros((network.size, 0))
+    probes = TWO_PI * np.random.default_rng(0).random((CHECKS, network.size))
+    exact = [pointwise.evaluate(x, eps, none) for x in probes]
+    floor, noise = np.mean([(x.sizes[0], x.errors[0]) for x in exact], axis=0) + 1e-300
     symmetries, modes = _symmetries(network), FIRST_MODES
     while True:
-        raw = PhaseTable(_coefficients(pointwise, symmetries, modes, progress), np.zeros_like(sizes))
-        orders = np.einsum("kp,kp...->k...", raw.factors(eps), raw.coefficients) / np.sqrt(network.size)
-        sizes[0] = np.maximum(sizes[0], [np.linalg.norm(x) for x in orders])
-        axes = range(1, network.size)
-        tails, decays = np.transpose(
-            [spectrum.tail(sum((spectrum.energies(x, k) for k in axes), np.zeros(modes + 1))) for x in orders]
-        )
-        table, fade = raw, spectrum.window(np.abs(np.arange(-modes, modes + 1)), modes)
-        for axis in axes:
-            table = replace(table, coefficients=table.coefficients * spectrum.along(fade, axis, orders[0]))
-        found = [table.evaluate(phases, eps, direction) for phases, direction in probes]
-        errors = [
-            magnitudes(a.values - b.values, a.slopes - b.slopes) for a, b in zip(found, exact, strict=True)
+        raw = PhaseTable(_coefficients(pointwise, symmetries, modes, progress), np.zeros_like(floor))
+        table, orders = raw.faded(), raw.by_order(eps)
+        sizes = np.maximum(floor, [np.linalg.norm(x) for x in orders])
+        energies = [
+            sum((spectrum.energies(x, k) for k in range(1, x.ndim)), np.zeros(modes + 1)) for x in orders
         ]
-        accuracy = np.maximum(np.max(errors, axis=0) / sizes, tails / sizes[0])
-        worst = int(accuracy[0].argmax())
-        noise = max(x.errors[0, worst] for x in exact) / sizes[0, worst]
-        if accuracy[0, worst] <= max(tol, 10 * noise) or network.size == 1:
+        tails, decays = np.transpose([spectrum.tail(x) for x in energies])
+        errors = [
+            table.derivatives(x, eps, none)[..., 0] - y.values for x, y in zip(probes, exact, strict=True)
+        ]
+        accuracy = np.maximum(np.sqrt(np.mean(np.square(errors), axis=(0, 2))), tails) / sizes
+        excess = accuracy / np.maximum(tol, NOISE_MARGIN * noise / sizes)
+        if excess.max() <= 1:
             break
-        modes = spectrum.next_modes(modes, accuracy[0, worst] / tol, decays[worst])
-    if not accuracy[0, worst] <= max(USELESS_ERROR, tol):
-        raise ComputationError(f"order {worst + 1} is not good to 1%: rounding swamps it. Lower the order.")
-    return PhaseTable(table.coefficients, accuracy)
+        modes = spectrum.next_modes(modes, excess.max(), decays[excess.argmax()])
+    if not accuracy.max() <= max(USELESS_ERROR, tol):
+        raise ComputationError(
+            f"order {accuracy.argmax() + 1} is not good to 1%: rounding swamps it. Lower the order."
+        )
+    return replace(table, accuracy=accuracy)
 
 
 def _symmetries(network: NetworkModel) -> Array:

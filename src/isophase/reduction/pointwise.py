@@ -36,6 +36,11 @@ class Pointwise:
         """The coarser of the two levels that last sufficed."""
         self._cache: dict[bytes, Evaluation] = {}
 
+    def derivatives(self, state: Array, eps: float, directions: Array) -> Array:
+        """The terms (orders, nodes, 1 + directions)."""
+        found = self.evaluate(state, eps, directions)
+        return np.concatenate([found.values[..., None], found.slopes], axis=-1)
+
     def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
         """The terms, and their derivatives along `directions` (nodes, count)."""
         # Without offsets, order k is proportional to eps^k, and one evaluation serves every eps.

@@ -9,13 +9,12 @@ from scipy import sparse
 
 from isophase.model.weights import Weights
 from isophase.numerics.arrays import TWO_PI, Array
+from isophase.reduction.bands import Block
 from isophase.reduction.method import Method
 from isophase.reduction.pointwise import Pointwise
 from isophase.reduction.sizes import NaturalSizes
 from isophase.reduction.system import System
-from isophase.reduction.terms import Evaluation
 from isophase.reduction.tree_sum import TreeSum
-from isophase.reduction.trees import Tree
 
 PROBE_NODES = 3
 CONFIGURATIONS = 3
@@ -28,23 +27,20 @@ class Probe:
         self.method, self.tol, self.system = method, tol, _random_network(method.variables)
         self.sizes = NaturalSizes.of(self.system, method.cycles)
         self.eps = self.sizes.balanced_eps
+        self._phases = TWO_PI * np.random.default_rng(1).random((CONFIGURATIONS, self.system.size))
+        self._none = np.zeros((self.system.size, 0))
 
-    def errors(self, blocks: Sequence[tuple[Tree, Array]]) -> tuple[Array, Array]:
-        """Root mean squares (2, orders) of the error in values and slopes, and of their size."""
-        summed = TreeSum(self.system, blocks, np.zeros((2, self.method.order)), 1)
-        found = np.array([summed.terms(phases, self.eps, direction) for phases, direction, _ in self._exact])
-        exact = np.array([np.concatenate([x.values[..., None], x.slopes], axis=-1) for *_, x in self._exact])
-        errors, sizes = (np.sqrt(np.mean(x**2, axis=(0, 2))).T for x in (found - exact, exact))
+    def errors(self, blocks: Sequence[Block]) -> tuple[Array, Array]:
+        """For each order, the root mean square of the error in the terms, and of the terms."""
+        summed = TreeSum(self.system, blocks, np.zeros(self.method.order), 1)
+        found = np.array([summed.terms(x, self.eps, self._none)[..., 0] for x in self._phases])
+        errors, sizes = (np.sqrt(np.mean(x**2, axis=(0, 2))) for x in (found - self._exact, self._exact))
         return errors, sizes
 
     @cached_property
-    def _exact(self) -> list[tuple[Array, Array, Evaluation]]:
-        pointwise, random = Pointwise(self.method, self.tol / 10, self.system), np.random.default_rng(1)
-        size = self.system.size
-        places = [
-            (TWO_PI * random.random(size), random.uniform(-1, 1, (size, 1))) for _ in range(CONFIGURATIONS)
-        ]
-        return [(phases, x, pointwise.evaluate(phases, self.eps, x)) for phases, x in places]
+    def _exact(self) -> Array:
+        pointwise = Pointwise(self.method, self.tol / 10, self.system)
+        return np.array([pointwise.evaluate(x, self.eps, self._none).values for x in self._phases])
 
 
 def _random_network(variables: System) -> System:

@@ -2,18 +2,18 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from isophase.errors import AccuracyWarning, ComputationError
 from isophase.numerics.arrays import Array
 from isophase.reduction.flow import Linearisation
-from isophase.reduction.terms import USELESS_ERROR, Evaluation, Evaluator
+from isophase.reduction.terms import SAMPLED_DIRECTIONS, USELESS_ERROR, Evaluation, Evaluator
 from isophase.reduction.truncation import decay_and_remainder
 
 DENSE_LIMIT = 600
 """The largest dimension whose Jacobian is formed."""
-SAMPLED_DIRECTIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class SeriesFlow:
 
     def velocity(self, state: Array, eps: float) -> Array:
         """d(state)/dt."""
-        return self._summed(state, self.source.evaluate(state, eps, np.zeros((self.dimension, 0))))
+        return self._summed(state, self.source.derivatives(state, eps, np.zeros((self.dimension, 0)))[..., 0])
 
     def linearise(self, state: Array, eps: float) -> Linearisation:
         """The velocity with its exact Jacobian and their errors."""
@@ -64,19 +64,19 @@ class SeriesFlow:
         decay, truncation = self.reach(np.maximum(gains, found.errors[1]))
         velocity_error, jacobian_error = found.errors.sum(axis=1)
         return Linearisation(
-            self._summed(state, found), jacobian, velocity_error, jacobian_error, decay, truncation
+            self._summed(state, found.values), jacobian, velocity_error, jacobian_error, decay, truncation
         )
 
     def reach(self, sizes: Array) -> tuple[float, float]:
         """The decay of the series and the size of what it leaves out, from the size of each order."""
-        return decay_and_remainder(sizes, self.slowest if self.kappas is None else self.omega)
+        return decay_and_remainder(
+            sizes, min(self.slowest, self.omega) if self.kappas is None else self.omega
+        )
 
     def judge(self, found: Evaluation, *, together: bool = False) -> None:
         """Refuse a useless order, and warn if the tolerance is missed: by any order, or by their sum."""
         errors = found.relative_errors
-        useless = np.nan_to_num(found.errors[0] / (found.sizes[0] + 1e-300), nan=np.inf) > max(
-            USELESS_ERROR, self.tol
-        )
+        useless = ~(found.errors[0] / (found.sizes[0] + 1e-300) <= max(USELESS_ERROR, self.tol))
         if useless.any():
             order = int(useless.argmax()) + 1
             if not np.isfinite(errors[order - 1]):
@@ -106,8 +106,8 @@ class SeriesFlow:
         )
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
-    def _summed(self, state: Array, found: Evaluation) -> Array:
-        velocity = found.values.sum(axis=0)
+    def _summed(self, state: Array, terms: Array) -> Array:
+        velocity = terms.sum(axis=0)
         velocity[: self.size] += self.omega
         if self.kappas is not None:
             velocity[self.size :] += self.kappas * state[self.size :]
@@ -119,14 +119,14 @@ class SeriesFlow:
             result[self.size :] += self.kappas[:, None] * directions[self.size :]
         return result
 
-    def _operator(self, state: Array, eps: float) -> object:
+    def _operator(self, state: Array, eps: float) -> Any:
         from scipy.sparse.linalg import LinearOperator
 
         def product(vectors: Array) -> Array:
             if np.iscomplexobj(vectors):
                 return product(vectors.real) + 1j * product(vectors.imag)
             columns = np.asarray(vectors, dtype=float).reshape(self.dimension, -1)
-            return self._along(columns, self.source.evaluate(state, eps, columns).slopes).reshape(
+            return self._along(columns, self.source.derivatives(state, eps, columns)[..., 1:]).reshape(
                 vectors.shape
             )
 

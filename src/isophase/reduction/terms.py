@@ -9,6 +9,10 @@ from isophase.numerics.arrays import Array
 
 USELESS_ERROR = 1e-2
 """An order with a larger relative error is refused."""
+SLOPE_ERROR = 3.0
+"""Away from sharp features, the error in a Fourier series' slope is about this times that in its value."""
+SAMPLED_DIRECTIONS = 3
+"""This many random directions stand for all, where only a size is wanted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,9 @@ class Evaluation:
 
 class Evaluator(Protocol):
     """A source of terms: the pointwise recursion, the coupling functions, or a table."""
+
+    def derivatives(self, state: Array, eps: float, directions: Array) -> Array:
+        """The terms (orders, dimension, 1 + directions), without the cost of estimating their errors."""
 
     def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
         """The terms, and their derivatives along `directions` (dimension, count)."""

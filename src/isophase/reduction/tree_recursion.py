@@ -177,7 +177,7 @@ class TreeRecursion(ABC):
         self, tree: Labelled, linear: bool
     ) -> Iterator[tuple[Callable[[], list[Product]], list[Any]]]:
         """One term of each set that symmetries exchange, with a relabelling for each member."""
-        symmetries, seen = tree.automorphisms(), set()
+        symmetries, seen = tree.automorphisms(), set[Any]()
         for signature, products in self._terms(tree, linear):
             if signature not in seen:
                 images = {_mapped(signature, x): x for x in symmetries}

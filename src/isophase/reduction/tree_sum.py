@@ -13,8 +13,9 @@ import numpy as np
 
 from isophase import limits
 from isophase.numerics.arrays import Array
+from isophase.reduction.bands import Block
 from isophase.reduction.system import System
-from isophase.reduction.terms import Evaluation
+from isophase.reduction.terms import SAMPLED_DIRECTIONS, SLOPE_ERROR, Evaluation, magnitudes
 from isophase.reduction.trees import AMPLITUDE, Tree
 
 CHUNK = 4_000_000
@@ -22,36 +23,47 @@ CHUNK = 4_000_000
 
 
 class TreeSum:
-    """`blocks` has pieces (outputs, modes...) of each tree's Fourier series, per unit time.
+    """`accuracy` has each order's relative root mean square error."""
 
-    `accuracy` (2, orders) has the relative errors of the functions and of their slopes.
-    """
-
-    def __init__(
-        self, system: System, blocks: Sequence[tuple[Tree, Array]], accuracy: Array, outputs: int
-    ) -> None:
-        self.system, self.accuracy, self.outputs = system, accuracy, outputs
-        self._trees = [(tree, tree.order - 1, tree.edges, _folded(x)) for tree, x in blocks]
-        self._modes = max((n // 2 for _, x in blocks for n in x.shape[1:]), default=0)
-        self._width = system.size * max([2 * self._modes + 1, *(x.size // x.shape[-1] for _, x in blocks)])
-        self._blocks = blocks
+    def __init__(self, system: System, blocks: Sequence[Block], accuracy: Array, outputs: int) -> None:
+        self.system, self.blocks, self.accuracy, self.outputs = system, blocks, accuracy, outputs
+        self._trees = [(tree, tree.order - 1, tree.edges, _folded(x)) for tree, x, _ in blocks]
+        self._modes = max((n // 2 for _, x, _ in blocks for n in x.shape[1:]), default=0)
+        self._width = system.size * max([2 * self._modes + 1, *(x.size // x.shape[-1] for _, x, _ in blocks)])
         limits.require_memory(
             80.0 * self._width,
             what=f"Summing the coupling functions over {system.size:,} nodes",
             remedy="Lower the order, or loosen function_tol.",
         )
 
-    def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
-        """The terms, and their derivatives along `directions` (dimension, count)."""
+    def derivatives(self, state: Array, eps: float, directions: Array) -> Array:
+        """The terms (orders, dimension, 1 + directions), without the cost of estimating their errors."""
         step = max(1, CHUNK // self._width)
-        batches = [
+        first, *others = (
             self.terms(state, eps, directions[:, k : k + step])
             for k in range(0, directions.shape[1] or 1, step)
-        ]
-        slopes = np.concatenate([x[..., 1:] for x in batches], axis=-1)
+        )
+        return np.concatenate([first, *(x[..., 1:] for x in others)], axis=-1) if others else first
+
+    def evaluate(self, state: Array, eps: float, directions: Array) -> Evaluation:
+        """The terms and their derivatives. Errors are larger where the functions are sharp."""
+        found = self.derivatives(state, eps, directions)
         psi, (*_, edges, degrees) = np.abs(state[self.system.size :]).max(initial=0.0), self._powers.shape
-        sizes = np.sqrt(self._powers) @ psi ** np.arange(degrees) @ abs(eps) ** np.arange(edges)
-        return Evaluation(batches[0][..., 0], slopes, self.accuracy * sizes, sizes)
+        typical = np.sqrt(self._powers) @ psi ** np.arange(degrees) @ abs(eps) ** np.arange(edges)
+        if directions.shape[1] > SAMPLED_DIRECTIONS:
+            directions = directions @ np.random.default_rng(0).choice([-1.0, 1.0], (directions.shape[1], 2))
+        fringe = self._fringe.derivatives(state, eps, directions)[:, : self.system.size]
+        errors = magnitudes(fringe[..., 0], fringe[..., 1:]) + np.outer(
+            [1, SLOPE_ERROR], self.accuracy * typical
+        )
+        sizes = np.maximum(
+            magnitudes(found[:, : self.system.size, 0], found[:, : self.system.size, 1:]), typical
+        )
+        return Evaluation(found[..., 0], found[..., 1:], errors, sizes)
+
+    @cached_property
+    def _fringe(self) -> "TreeSum":
+        return TreeSum(self.system, [x.fringe() for x in self.blocks if x.fades], self.accuracy, self.outputs)
 
     def terms(
         self, state: Array, eps: float, directions: Array, keep: Callable[[Tree], bool] | None = None
@@ -59,35 +71,26 @@ class TreeSum:
         """The terms (orders, dimension, 1 + directions), of all trees or of those to `keep`."""
         size, count = self.system.size, 1 + directions.shape[1]
         messages = _Messages(self.system, np.column_stack([state, directions]), self._modes)
-        sums = [
-            np.zeros((self.accuracy.shape[1], len(x.nodes), count, self.outputs)) for x in self.system.sides
-        ]
+        sums = [np.zeros((len(self.accuracy), len(x.nodes), count, self.outputs)) for x in self.system.sides]
         for tree, order, edges, table in self._trees:
             if keep is None or keep(tree):
                 sums[tree.kind][order] += eps**edges * messages.contract(tree, table).real
-        result = np.empty((self.accuracy.shape[1], self.outputs, size, count))
+        result = np.empty((len(self.accuracy), self.outputs, size, count))
         for side, found in zip(self.system.sides, sums, strict=True):
             result[:, :, side.nodes if len(sums) > 1 else slice(None)] = found.transpose(0, 3, 1, 2)
         return result.reshape(len(result), -1, count)
 
     @cached_property
     def _powers(self) -> Array:
-        """The mean squares of values and slopes: (2, orders, powers of eps, powers of psi)."""
-        orders, degrees = (
-            self.accuracy.shape[1],
-            1 + max((tree.degree for tree, _ in self._blocks), default=0),
-        )
-        powers = np.zeros((2, orders, orders + 1, degrees))
-        for tree, table in self._blocks:
+        """The mean square of the phase's terms: (orders, powers of eps, powers of psi)."""
+        orders, degrees = len(self.accuracy), 1 + max((x.tree.degree for x in self.blocks), default=0)
+        powers = np.zeros((orders, orders + 1, degrees))
+        for tree, table, _ in self.blocks:
             factor = prod(self.system.links[link].weights.strength for _, link in tree.parents())
             for node in tree.nodes():
                 offsets = np.abs(self.system.sides[node.kind].deltas).max(axis=1)
                 factor *= prod(offsets[x] for x in node.marks if x != AMPLITUDE)
-            power = np.abs(table[0]) ** 2
-            squares = sum(np.ix_(*[(np.arange(n) - n // 2) ** 2 for n in power.shape]))
-            powers[:, tree.order - 1, tree.edges, tree.degree] += factor**2 * np.array(
-                [power.sum(), np.sum(power * squares)]
-            )
+            powers[tree.order - 1, tree.edges, tree.degree] += (factor * np.linalg.norm(table[0])) ** 2
         return powers
 
 

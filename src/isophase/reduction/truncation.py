@@ -16,7 +16,7 @@ LARGEST_TRUSTED = 0.9
 def decay_and_remainder(sizes: Array, slowest: float) -> tuple[float, float]:
     """q, and the size of what is left out, from the size of each order.
 
-    `slowest` is the cycle's slowest rate of attraction, which stands in for order 0 at order 1.
+    `slowest` is the cycle's slowest rate of attraction, which stands in for order 0 at orders 1 and 2.
     """
     order = len(sizes)
     if not sizes.max() > 0:
@@ -26,7 +26,7 @@ def decay_and_remainder(sizes: Array, slowest: float) -> tuple[float, float]:
     if order == 1:
         decay = float(sizes[0] / slowest / _shape(2))
     elif order == 2:
-        decay = float(min(ratios[0], 1e6))
+        decay = float(min(ratios[0], UNEVEN * np.sqrt(sizes[1] / slowest) / _shape(2)))
     else:
         pair = np.sqrt(sizes[-1] / sizes[-3] / _shape(order) / _shape(order - 1))
         decay = float(min(np.clip(ratios[-1], pair, UNEVEN * pair), 1e6))

@@ -1,0 +1,37 @@
+"""The cycles of a network's populations, found once for each network."""
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from isophase.cycle.finder import find_cycle
+from isophase.cycle.limit_cycle import Cycle
+from isophase.model.network import NetworkModel
+from isophase.model.wiring import Population
+from isophase.progress import Progress, silent
+
+SAME_VALUE = 1e-14
+_CYCLES: WeakKeyDictionary[NetworkModel, tuple[Cycle, ...]] = WeakKeyDictionary()
+
+
+def cycles_of(
+    network: NetworkModel, near: Sequence[Cycle] = (), progress: Progress = silent
+) -> tuple[Cycle, ...]:
+    """The cycle of each population. `near` are those of a like network, to keep or to start from."""
+    if network not in _CYCLES:
+        guesses: Sequence[Cycle | None] = near or [None] * len(network._populations)
+        _CYCLES[network] = tuple(
+            guess if guess and _is_cycle_of(guess, x) else find_cycle(x.source, near=guess, progress=progress)
+            for x, guess in zip(network._populations, guesses, strict=True)
+        )
+    return _CYCLES[network]
+
+
+def _is_cycle_of(cycle: Cycle, population: Population) -> bool:
+    known, wanted = cycle.oscillator, population.oscillator
+    return (
+        dict(known.equations) == dict(wanted.equations)
+        and list(known.parameters) == list(wanted.parameters)
+        and np.allclose([*known.parameters.values()], [*wanted.parameters.values()], rtol=SAME_VALUE, atol=0)
+    )
