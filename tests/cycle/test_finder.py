@@ -210,3 +210,9 @@ def test_errors_are_honest_and_poor_ones_are_told(monkeypatch):
     with pytest.warns(AccuracyWarning, match="less accurate"):
         rough = find_cycle(van_der_pol(10))
     assert 1e-12 < abs(rough.period / exact.period - 1) < 3 * rough.errors["period"]
+
+
+def test_a_slow_variable_with_far_to_go():
+    cycle = find_cycle(circle(s="1e-5*(2*x^2 - s)"))
+    assert cycle.state(0.0)[2] == pytest.approx(1, abs=1e-4)
+    assert cycle.floquet_exponents == pytest.approx([-1e-5, -2], rel=1e-9)

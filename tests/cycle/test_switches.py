@@ -76,3 +76,8 @@ def test_response_across_switches_matches_direct_perturbation(oscillator):
         assert measured_response(cycle, phase, kick=1e-4) == pytest.approx(
             cycle.phase_response(phase), abs=1e-4
         )
+
+
+def test_a_variable_that_is_exactly_zero_until_a_switch_turns_on():
+    cycle = find_cycle(van_der_pol(x=0.01, s="heav(x - 1) - 20*s"))
+    assert cycle.floquet_exponents == pytest.approx([-1.05937699, -20], rel=1e-8)

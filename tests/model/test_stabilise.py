@@ -124,3 +124,9 @@ def test_steep_sigmoids(text):
 )
 def test_exponentials_that_balance_are_not_clamped(text):
     assert evaluate([safe(text)], {"v": 450.0})[0] == pytest.approx(exact(text, 450, 1)[0])
+
+
+@pytest.mark.parametrize("text", ["sqrt(max(v, 0))", "max(0, v)^2.5", "max(v, 0)^(c/4)"])
+def test_root_of_a_rectified_variable_is_flat_where_it_is_off(text):
+    assert not series(safe(text), -1, 1).any()
+    assert evaluate(differentiate([safe(text)], "v"), {**PARAMETERS, "v": -1}) == [0]

@@ -83,10 +83,12 @@ def settle(oscillator: Oscillator, state: Array, notes: list[str], progress: Pro
 
 def _is_frozen(walker: Walker) -> bool:
     """Whether nothing but the solver's own noise moves."""
-    return bool(np.all(np.ptp(walker.path.states, axis=1) <= verdicts.STILL * walker.path.sizes)) and (
-        walker.steps > verdicts.MIN_TURNS * 10
-        and not verdicts.chatters(walker.oscillator, walker.path.states)
-    )
+    path, noise = walker.path, verdicts.STILL * np.maximum(walker.path.sizes, walker.peaks / 10)
+    if walker.steps < PATIENCE[0] or np.any(np.ptp(path.states, axis=1) > noise):
+        return False
+    if error := verdicts.chatters(walker.oscillator, path.states):
+        raise error
+    return True
 
 
 def _leave_rest(walker: Walker, *, give_up: bool) -> Array:

@@ -47,6 +47,11 @@ def active_switches(
     return [Switch(*item) for item in found.items()]
 
 
+def has_switches(roots: Sequence[Expr]) -> bool:
+    """Whether the expressions hold any switch at all."""
+    return bool(_above_switches(roots))
+
+
 def side(node: Expr, values: Mapping[str, Any]) -> Array:
     """A number for each sample that changes only where the switch `node` does."""
     return _side(node, evaluate(node.args[:1], values)[0])

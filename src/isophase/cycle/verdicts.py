@@ -21,8 +21,8 @@ STEADY = 0.02
 """Two measures of one steady motion agree to this."""
 RUNAWAY = 1e4
 """Growth by this factor, where the solver gives up, is a blow-up."""
-CHAOTIC, NEUTRAL = 12.0, 5.0
-"""Logarithms of the growth of perturbations: above the first chaos, within the second a torus."""
+CHAOTIC, CONTRACTING = 12.0, -5.0
+"""Logarithms of the growth of perturbations: above the first chaos, between the two a torus."""
 MIN_TURNS = 100
 GROWTH_BUDGET = 2e10
 """The floating-point operations that may go into measuring that growth."""
@@ -163,7 +163,7 @@ def aperiodic(oscillator: Oscillator, found: Returns) -> ComputationError | None
             f"the motion is chaotic: perturbations grow at a rate of about {(early + late) / time:.2g} per "
             "unit time, and no period repeats. Choose parameters at which the model is periodic."
         )
-    if max(abs(early), abs(late)) > NEUTRAL or change > STEADY / 4:
+    if min(early, late) < CONTRACTING or max(early, late) > CHAOTIC or change > STEADY / 2:
         return None
     if found.distances[:8].min() < CLOSED / 10 and change < CLOSED:
         return centre()

@@ -6,6 +6,7 @@ import numpy as np
 
 from isophase.cycle import verdicts
 from isophase.cycle.path import Path, fastest_time, integrate
+from isophase.cycle.switches import has_switches
 from isophase.model.oscillator import Oscillator
 from isophase.numerics.arrays import Array
 from isophase.numerics.expression import ONE
@@ -19,8 +20,9 @@ HORIZON = 1e16
 """The longest round, in units of the fastest time scale at the start."""
 TINY = 1e-30
 """The size taken for a variable that has been 0 so far."""
-DEPTH = 1e-12
-"""A variable is followed down to this share of its largest size."""
+DEPTH, SWITCHED_DEPTH = 1e-12, 1e-4
+"""A variable is followed down to this share of its largest size; less far if its rate can jump,
+since no step is short enough to cross a jump with a smaller error."""
 SMALL_RANGE, SMALL_SIZE = 1e-3, 1e-7
 """Motion is measured against a variable's range, or these shares of its size and its largest size."""
 NUDGE = 1e-3
@@ -38,6 +40,7 @@ class Walker:
         self.peaks = np.abs(state)
         self._horizon = HORIZON * fastest_time(self._field, state)
         self._round = FIRST_ROUND
+        self._switched = np.array([has_switches([rate]) for rate in oscillator._rates])
         self.path = self._last = Path(np.zeros(1), state[:, None])
 
     @property
@@ -88,7 +91,9 @@ class Walker:
         rate = matrix.diagonal() + 1 / (self._last.duration or fastest_time(self._field, self.path.end))
         inherited = 1e-5 * (matrix - np.diag(matrix.diagonal())) @ sizes / rate
         inherited = np.where(crosses | (sizes == 0), inherited, 0.0)
-        return np.max([own, inherited, DEPTH * self.peaks + TINY], axis=0)
+        smallest = self.peaks[self.peaks > 0].min() if self.peaks.any() else 1.0
+        switched = SWITCHED_DEPTH * self._switched * np.where(self.peaks > 0, self.peaks, smallest)
+        return np.max([own, inherited, switched, DEPTH * self.peaks + TINY], axis=0)
 
 
 def through_stimulus(oscillator: Oscillator, times: Sequence[float]) -> dict[str, float]:

@@ -28,8 +28,10 @@ SLOW = 25.0
 MAX_REFINEMENTS = 4
 EXPONENT_NOISE = 2e-11
 """The rounding error of an exponent times the period."""
-MAX_OPERATIONS = 3e11
-"""The arithmetic that one factorisation may take: some ten seconds."""
+MAX_OPERATIONS = 4e12
+"""The arithmetic that one request may take: a few minutes."""
+FACTORISATIONS = 7
+"""What one state costs, in factorisations on its first mesh."""
 FEWEST_INTERVALS = 6
 TOO_LARGE = "Ask a reduction for the locked state, or simulate the full network."
 
@@ -41,10 +43,11 @@ class FullSystem:
     Every orbit is solved on two meshes, which are refined until they agree to `tol`.
     """
 
-    def __init__(self, family: Family, network: NetworkModel, tol: float) -> None:
+    def __init__(self, family: Family, network: NetworkModel, tol: float, states: int = 1) -> None:
         self._family, self._tol, self._layout = family, tol, Layout(network)
-        self._guard(Mesh.uniform(FEWEST_INTERVALS))
-        self._solver, self._roughness = OrbitSolver(family, self._guard), ROUGHNESS
+        self._states = states
+        self._require_time(Mesh.uniform(FEWEST_INTERVALS))
+        self._solver, self._roughness = OrbitSolver(family, self._require_memory), ROUGHNESS
         self._cycles: Sequence[Cycle] = ()
 
     def start(self, value: float, phases: Array, near: LockedState | None) -> Point:
@@ -54,6 +57,7 @@ class FullSystem:
             curve = fitted(near._orbit.curve, near._orbit.curve.mesh, self._roughness)
             return self._point(Guess(Orbit(curve, near.period), phases, value), None)
         curve = fitted(waveforms.uncoupled(phases), waveforms.mesh(phases), self._roughness)
+        self._require_time(curve.mesh)
         period = float(np.mean([x.period for x in self._cycles]))
         return self._point(Guess(Orbit(curve, period), phases, value), None)
 
@@ -74,16 +78,24 @@ class FullSystem:
         self._cycles = cycles_of(self._family.at(value)[0], self._cycles)
         return Waveforms(self._layout, self._cycles)
 
-    def _guard(self, mesh: Mesh) -> None:
-        dimension = self._layout.dimension
-        what = f"An orbit of the full network ({dimension:,} variables, {mesh.intervals:,} intervals or more)"
-        block = float(POINTS * dimension)
-        limits.require_memory(20 * block**2 * mesh.intervals, what=what, remedy=TOO_LARGE)
-        if (operations := 2 * block**3 * mesh.intervals) > MAX_OPERATIONS:
+    def _require_memory(self, mesh: Mesh) -> None:
+        size = 20.0 * (POINTS * self._layout.dimension) ** 2 * mesh.intervals
+        limits.require_memory(size, what=self._subject(mesh), remedy=TOO_LARGE)
+
+    def _require_time(self, mesh: Mesh) -> None:
+        self._require_memory(mesh)
+        operations = (
+            2.0 * (POINTS * self._layout.dimension) ** 3 * mesh.intervals * FACTORISATIONS * self._states
+        )
+        if operations > MAX_OPERATIONS:
+            count = f", at some {self._states} states," * (self._states > 1)
             raise InputError(
-                f"{what} would take {operations:.1e} operations for each Newton step, and the limit is "
+                f"{self._subject(mesh)}{count} would take {operations:.1e} operations, and the limit is "
                 f"{MAX_OPERATIONS:.0e}. {TOO_LARGE}"
             )
+
+    def _subject(self, mesh: Mesh) -> str:
+        return f"The full network's orbit ({self._layout.dimension:,} variables on {mesh.intervals:,} or more intervals)"
 
     def _point(self, guess: Guess, normal: Array | None) -> Point:
         waveforms = self._waveforms(guess.value)

@@ -63,7 +63,8 @@ def blocks(solver: Any, sample_times: Array, period: float, scale: Array) -> Ite
     since = solver.t
     while solver.status == "running":
         times, states, samples = [solver.t], [solver.y], [np.empty((0, solver.n))]
-        with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "lsoda")
             while solver.status == "running" and len(times) <= length:
                 solver.step()
                 times.append(solver.t)

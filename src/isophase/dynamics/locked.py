@@ -58,9 +58,11 @@ def as_tolerance(tol: Any) -> float:
     return value
 
 
-def make_system(model: Model, family: Family, tol: float) -> System:
-    """The equations for the locked states of a family that derives from `model`."""
-    return FullSystem(family, model, tol) if isinstance(model, NetworkModel) else ReducedSystem(family)
+def make_system(model: Model, family: Family, tol: float, *, states: int = 1) -> System:
+    """The equations for the locked states of a family that derives from `model`, for about that many `states`."""
+    return (
+        FullSystem(family, model, tol, states) if isinstance(model, NetworkModel) else ReducedSystem(family)
+    )
 
 
 def find(system: System, family: Family, value: float, phases: Array, near: Any, tol: float) -> Point:
@@ -107,22 +109,31 @@ def warn_if_far(point: Point, phases: Array) -> None:
         )
 
 
-def warn_beyond_reach(eps: float, decay: float) -> None:
+def warn_beyond_reach(where: str, decay: float) -> None:
     """Say that the terms of a series no longer shrink."""
     warnings.warn(
-        f"eps = {eps:.4g} is beyond the reach of the series: each order is about {decay:.2g} times the one "
+        f"{where} is beyond the reach of the series: each order is up to {decay:.2g} times the one "
         "before, so more orders will not help. Check with the full network or the isostable method.",
         AccuracyWarning,
         stacklevel=5,
     )
 
 
-def warn_of_errors(points: Sequence[Point], tol: float) -> None:
+def _warn_of_reach(states: Sequence[LockedState], *, through_eps: bool) -> None:
+    decays = np.array([x.decay or 0.0 for x in states])
+    if not np.any(decays >= 1):
+        return
+    where = f"eps = {states[decays.argmax()].eps:.4g}"
+    steps = np.flatnonzero(np.diff(decays >= 1))
+    for k in steps[:1] if through_eps else ():
+        edge = states[k].eps + (states[k + 1].eps - states[k].eps) * (1 - decays[k]) / np.diff(decays)[k]
+        where = f"the part of the branch from eps = {edge:.3g} to {states[decays.argmax()].eps:.4g}"
+    warn_beyond_reach(where, decays.max())
+
+
+def warn_of_errors(points: Sequence[Point], tol: float, *, through_eps: bool = False) -> None:
     """Warn once if a series is beyond its reach, or a full orbit is less accurate than was asked."""
-    beyond = [x.state for x in points if (x.state.decay or 0.0) >= 1]
-    if beyond:
-        first = min(beyond, key=lambda x: (abs(x.eps), x.decay))
-        warn_beyond_reach(first.eps, first.decay or 0.0)
+    _warn_of_reach([x.state for x in points], through_eps=through_eps)
     orbits = [x for x in points if x.state._orbit and len(x.margins)]
     slow = max(map(relative_error, orbits), default=0.0)
     fast = max(

@@ -13,7 +13,6 @@ from isophase.numerics.arrays import TWO_PI, Array, centred, wrap
 
 SAME_PHASE = 1e-4
 """Radians within which two phases count as equal."""
-ROUNDING = 1e-9
 NEARLY = 0.5
 """Radians within which a pattern is named after synchrony or splay."""
 MAX_PERMUTED_NODES = 7
@@ -39,12 +38,6 @@ def as_phases(source: Any, size: int, place: str, *, seed: int | None = None) ->
 def splay(size: int) -> Array:
     """Evenly spaced phases, in the order of the nodes."""
     return TWO_PI * np.arange(size) / size
-
-
-def relative(phases: Array) -> Array:
-    """Phases less the first, in [0, 2 pi), with what is 0 but for rounding set to 0."""
-    wrapped = wrap(phases - phases[0])
-    return np.where(np.abs(centred(wrapped)) < ROUNDING, 0.0, wrapped)
 
 
 def distance(first: Array, second: Array) -> Array:

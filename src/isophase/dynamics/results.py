@@ -7,10 +7,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from isophase.numerics.arrays import Array, wrap
+from isophase.numerics.arrays import Array, centred, wrap
 from isophase.numerics.orbit import Orbit
 
 SHOWN_PHASES = 8
+ROUNDING = 1e-9
+
+
+def relative(phases: Array) -> Array:
+    """Phases (..., nodes) less the first, in [0, 2 pi); what is 0 but for rounding becomes 0."""
+    wrapped = wrap(phases - phases[..., :1])
+    return np.where(np.abs(centred(wrapped)) < ROUNDING, 0.0, wrapped)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +123,7 @@ class Trajectory:
     @property
     def differences(self) -> Array:
         """The phases less the first node's, in [0, 2 pi)."""
-        return wrap(self.unwrapped - self.unwrapped[:, :1])
+        return relative(self.unwrapped)
 
     @property
     def frequencies(self) -> Array:

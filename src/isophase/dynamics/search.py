@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from isophase.dynamics import locked
-from isophase.dynamics.patterns import distance, relative, splay, symmetries
+from isophase.dynamics.patterns import distance, splay, symmetries
 from isophase.dynamics.reduced_locking import ReducedSystem
-from isophase.dynamics.results import LockedState
+from isophase.dynamics.results import LockedState, relative
 from isophase.dynamics.system import Model, NotLockedError, Point, eps_family, network_of
 from isophase.dynamics.waveforms import rough_reduction
 from isophase.errors import AccuracyWarning, ComputationError, InputError
@@ -27,6 +27,7 @@ STARTS_PER_PHASE = 7
 FEWEST_STARTS, MOST_STARTS = 40, 1500
 SAME_STATE = 1e-5
 """Radians within which two states are one, besides their errors."""
+USUAL_STATES = 10
 MAX_BLUR = 0.03
 SEEDING_ORDERS = (2, 1)
 
@@ -41,7 +42,7 @@ def locked_states(model: Model, eps: Any, tol: float | None, progress: Progress)
             "random start and ask for the state near its end."
         )
     family, orders = eps_family(model, abs(eps) or 1.0), symmetries(network)
-    system, found = locked.make_system(model, family, tol), _Catalogue(orders)
+    system, found = locked.make_system(model, family, tol, states=USUAL_STATES), _Catalogue(orders)
     if not eps:
         with suppress(NotLockedError):
             system.start(0.0, splay(network.size), None)

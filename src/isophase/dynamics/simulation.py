@@ -35,7 +35,7 @@ MAX_DENSE = 100
 VIEWS_PER_PERIOD = 12
 """How often the nearest point is found, to count the turns."""
 LIFT_ORDER = 2
-MAX_LIFTED_NODES = 12
+MAX_LIFTED_NODES = 64
 MAX_LIFT = 0.6
 """How far from its cycle, in the cycle's own radius, a lifted node may be."""
 
@@ -123,7 +123,7 @@ def _reduced(model: ReducedModel, run: Run, *, averaged: bool) -> Trajectory:
     states = np.concatenate(parts) + run.times[:, None] * frame
     states[0] = start
     if flow and (decay := max(flow.linearise(x, run.eps).decay for x in states[[0, -1]])) >= 1:
-        locked.warn_beyond_reach(run.eps, decay)
+        locked.warn_beyond_reach(f"eps = {run.eps:.4g}", decay)
     return Trajectory(run.eps, run.times, states[:, :size], states[:, size:] if len(start) > size else None)
 
 

@@ -31,6 +31,7 @@ from isophase.progress import Progress
 
 GAP = 1e-3
 """The share of each side of the range, next to eps = 0, that is stepped over."""
+USUAL_STATES = 25
 INNER_STARTS = (0.5, 0.25, 0.75)
 """Where else in the range a locked state is sought."""
 
@@ -43,14 +44,14 @@ def sweep(
     """The branch through the state near `near`, as `parameter` goes through `span`."""
     network, span, tol = network_of(model), _as_span(span, parameter), locked.as_tolerance(tol)
     phases, family = as_phases(near, network.size, "near"), _family(model, span, parameter, eps)
-    tracker = Tracker(locked.make_system(model, family, tol), family.width)
+    tracker = Tracker(locked.make_system(model, family, tol, states=USUAL_STATES), family.width)
     walk = _Walk(tracker, network, span, _sides(span) if parameter == "eps" else [span], progress)
     progress("sweep", 0.0)
     start = _anchor(walk, family, parameter, phases, near, tol)
     locked.warn_if_far(start, phases)
     branch = walk.branch(start, parameter)
     progress("sweep", 1.0)
-    locked.warn_of_errors(walk.points, tol)
+    locked.warn_of_errors(walk.points, tol, through_eps=parameter == "eps")
     if all(x.state.neutral for x in walk.points):
         locked.warn_of_verdicts(walk.points[-1:])
     if not branch.complete:

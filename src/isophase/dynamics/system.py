@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from isophase.dynamics.patterns import name_of, relative
-from isophase.dynamics.results import LockedState
+from isophase.dynamics.patterns import name_of
+from isophase.dynamics.results import LockedState, relative
 from isophase.errors import ComputationError
 from isophase.model.network import NetworkModel
 from isophase.numerics.arrays import Array

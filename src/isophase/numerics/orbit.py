@@ -82,7 +82,7 @@ class NewtonControl:
 
     def __init__(self, guess: Orbit) -> None:
         self._scale = guess.scale[:, None]
-        self._reach = np.maximum(self._scale, MAX_CHANGE * np.abs(guess.curve.values).max(axis=1)[:, None])
+        self._level = np.maximum(self._scale, np.abs(guess.curve.values).max(axis=1)[:, None])
         self._sizes = [np.inf]
 
     def damping(self, step: Array, stretch: float) -> float:
@@ -91,7 +91,16 @@ class NewtonControl:
         idle = len(self._sizes) - 1 - np.argmin(self._sizes)
         if not np.isfinite(self._sizes[-1]) or idle > MAX_IDLE_STEPS or len(self._sizes) > MAX_NEWTON_STEPS:
             raise ComputationError(NO_CONVERGENCE)
-        return MAX_CHANGE / max(np.abs(step / self._reach).max(), abs(stretch), MAX_CHANGE)
+        # A slow variable may have far to go as a whole, though its shape changes little.
+        shift = step.mean(axis=1, keepdims=True)
+        change = max(np.abs((step - shift) / self._reach).max(), abs(stretch))
+        share = 1 / max(change / MAX_CHANGE, np.abs(shift / self._level).max(), 1.0)
+        self._level = self._level + share * np.abs(shift)
+        return float(share)
+
+    @property
+    def _reach(self) -> Array:
+        return np.maximum(self._scale, MAX_CHANGE * self._level)
 
     @property
     def converged(self) -> bool:
