@@ -7,11 +7,12 @@ import numpy as np
 
 from isophase import limits
 from isophase.cycle.limit_cycle import Cycle
+from isophase.cycle.populations import cycles_of
 from isophase.dynamics.full_newton import AIM, NOISE, Guess, OrbitSolver, fitted
 from isophase.dynamics.layout import Layout
 from isophase.dynamics.results import LockedState
 from isophase.dynamics.system import Family, NotLockedError, Point, make_point
-from isophase.dynamics.waveforms import Waveforms, advanced, cycles_of
+from isophase.dynamics.waveforms import Waveforms, advanced
 from isophase.errors import ComputationError, InputError
 from isophase.model.network import NetworkModel
 from isophase.numerics.arrays import TWO_PI, Array

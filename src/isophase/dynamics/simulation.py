@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from isophase import limits
+from isophase.cycle.populations import cycles_of
 from isophase.dynamics import locked
 from isophase.dynamics.estimation import SILENCE, Marker, MarkerClock, NearestClock, choose_marker
 from isophase.dynamics.integration import blocks, explicit_solver, stiff_solver
@@ -18,7 +19,7 @@ from isophase.dynamics.network_rates import compile_rates
 from isophase.dynamics.patterns import as_phases
 from isophase.dynamics.results import LockedState, Trajectory
 from isophase.dynamics.system import Model, network_of
-from isophase.dynamics.waveforms import Waveforms, cycles_of, inverse_variances, rough_reduction
+from isophase.dynamics.waveforms import Waveforms, inverse_variances, rough_reduction
 from isophase.errors import AccuracyWarning, ComputationError, InputError, suggest
 from isophase.model.network import NetworkModel
 from isophase.model.sources import as_number

@@ -1,11 +1,9 @@
 """The nodes' uncoupled cycles, as the yardstick for the phases of a full network's orbit."""
 
 from collections.abc import Callable, Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from isophase.cycle.finder import find_cycle
 from isophase.cycle.limit_cycle import Cycle
 from isophase.dynamics.layout import Layout
 from isophase.dynamics.system import NotLockedError
@@ -21,23 +19,10 @@ MAX_SHIFT = 0.1
 SHIFT_TOLERANCE = 1e-12
 ROUGH = 1e-3
 
-_CYCLES: WeakKeyDictionary[NetworkModel, tuple[Cycle, ...]] = WeakKeyDictionary()
-
-
-def cycles_of(network: NetworkModel, near: Sequence[Cycle] = ()) -> tuple[Cycle, ...]:
-    """The cycle of each population, found once for each network."""
-    if network not in _CYCLES:
-        guesses: Sequence[Cycle | None] = near or [None] * len(network._populations)
-        pairs = zip(network._populations, guesses, strict=True)
-        _CYCLES[network] = tuple(find_cycle(x.source, near=guess) for x, guess in pairs)
-    return _CYCLES[network]
-
 
 def rough_reduction(network: NetworkModel, order: int, progress: Progress = silent) -> ReducedModel:
     """A cheap reduction on the network's own cycles, for first guesses."""
-    model = ReducedModel(network, order=order, tol=ROUGH, function_tol=10 * ROUGH, progress=progress)
-    model._near = cycles_of(network)
-    return model
+    return ReducedModel(network, order=order, tol=ROUGH, function_tol=10 * ROUGH, progress=progress)
 
 
 def inverse_variances(cycle: Cycle) -> Array:

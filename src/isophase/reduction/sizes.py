@@ -13,6 +13,8 @@ from isophase.reduction.system import System
 VANISHING = 1e-4
 """A term below this share of its natural size is judged by that size, since it may be exactly 0."""
 SAMPLES = 512
+OFF_CYCLE = 0.1
+"""Offsets are felt this far towards the cycle's centre too, since they may change nothing on it."""
 
 
 @dataclass(frozen=True)
@@ -29,29 +31,31 @@ class NaturalSizes:
         """The sizes of a system in the oscillators' own variables."""
         own, other = TWO_PI * np.random.default_rng(0).random((2, SAMPLES))
 
-        def inputs(kind: int, phases: Array, moved: float = 0.0) -> list[Array]:
-            side = variables.sides[kind]
-            return [*cycles[kind].state(phases), *(side.means + moved * np.abs(side.deltas).max(axis=1))]
+        def inputs(kind: int, phases: Array, moved: float = 0.0, inward: float = 0.0) -> list[Array]:
+            side, state = variables.sides[kind], cycles[kind].state(phases)
+            state = state + inward * (state.mean(axis=1, keepdims=True) - state)
+            return [*state, *(side.means + moved * np.abs(side.deltas).max(axis=1))]
 
         def felt(kind: int, rates: Sequence[Array]) -> float:
             pushes = (np.abs(z * x) for z, x in zip(cycles[kind].phase_response(own), rates, strict=True))
             return float(np.nan_to_num(sum(pushes), posinf=0.0).mean())
 
-        coupling = heterogeneity = 0.0
+        def offsets_felt(kind: int, inward: float) -> float:
+            side = variables.sides[kind]
+            values = (dict(zip(side.inputs, inputs(kind, own, x, inward), strict=True)) for x in (0.0, 1.0))
+            plain, moved = (evaluate(side.rates, {**side.constants, **x}) for x in values)
+            return felt(kind, [a - b for a, b in zip(moved, plain, strict=True)])
+
+        coupling = 0.0
         for link in variables.links:
             pair = inputs(link.receiver, own) + inputs(link.sender, other)
             values = {**link.constants, **dict(zip(variables.link_inputs(link), pair, strict=True))}
             coupling += link.weights.strength * felt(link.receiver, evaluate(link.rates, values))
-        for kind, side in enumerate(variables.sides):
-            if side.offsets:
-                plain, moved = (
-                    evaluate(
-                        side.rates,
-                        {**side.constants, **dict(zip(side.inputs, inputs(kind, own, x), strict=True))},
-                    )
-                    for x in (0.0, 1.0)
-                )
-                heterogeneity += felt(kind, [a - b for a, b in zip(moved, plain, strict=True)])
+        heterogeneity = sum(
+            max(offsets_felt(kind, 0.0), offsets_felt(kind, OFF_CYCLE))
+            for kind, side in enumerate(variables.sides)
+            if side.offsets
+        )
         decay = min(1.0, *(abs(x.floquet_exponents[0].real) / x.omega for x in cycles))
         return NaturalSizes(coupling, heterogeneity, decay, variables.omega)
 
