@@ -1,1 +1,5 @@
-"""The command line: parses, calls the library, prints."""
+"""The command `isophase`: it parses, calls the library, and prints."""
+
+from isophase.cli.app import main
+
+__all__ = ["main"]

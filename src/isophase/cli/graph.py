@@ -1,0 +1,68 @@
+"""The graph that --network puts in place of a study's own."""
+
+import re
+from argparse import Namespace
+from pathlib import Path
+
+from isophase.api.network import Network
+from isophase.errors import InputError
+from isophase.io.document import Section, read_document
+from isophase.io.examples import locate
+from isophase.io.networks import load_weights
+from isophase.io.study_network import GRAPH_KEYS, graph_of, node_values
+from isophase.io.text import errors_in
+from isophase.model.weights import Weights, topology
+from isophase.numerics.arrays import Array
+
+_TOPOLOGY = re.compile(r"(?!example:)([a-z][a-z-]+):([^/\\]*)")
+
+
+def on_graph(network: Network, args: Namespace) -> Network:
+    """The same oscillators and coupling on the graph of --network."""
+    if args.network is None:
+        if args.weight is not None or args.direction is not None:
+            raise InputError("--weight and --direction describe the graph of --network. Give that too.")
+        return network
+    with errors_in("--network"):
+        if len(network.couplings) > 1:
+            raise InputError("the study has several couplings, each with its own weights. Change them there.")
+        weights, by_node = _read(args.network, args.direction)
+        if len(weights) != network.size:
+            _require_resizable(network, by_node)
+        weights = weights if args.weight is None else weights * args.weight
+        return network.with_weights(weights, node_parameters={**network.node_parameters, **by_node})
+
+
+def _read(source: str, direction: str | None) -> tuple[Weights, dict[str, Array]]:
+    """The weights, and any node parameters that come with them."""
+    named = _TOPOLOGY.fullmatch(source)
+    if not named and locate(source).suffix.lower() != ".toml":
+        if not Path(source).suffix and not locate(source).exists():
+            raise InputError(f"'{source}' is neither a file nor a topology with its size, such as ring:10.")
+        return load_weights(source, direction=direction), {}
+    if direction is not None:
+        raise InputError("--direction applies only to a network file. Leave it out.")
+    if named:
+        if not named[2].isdecimal():
+            raise InputError(f"expected the number of nodes after the colon, as in {named[1]}:10.")
+        return topology(named[1], int(named[2])), {}
+    with errors_in(source):
+        return _from_table(read_document(locate(source)).table("network"))
+
+
+def _from_table(table: Section) -> tuple[Weights, dict[str, Array]]:
+    graph = graph_of(table.allow((*GRAPH_KEYS, "node_parameters")), None)
+    if graph is None:
+        raise InputError("there are no weights. Give [network] a `topology`, `weights` or a `file`.")
+    by_node = table.table("node_parameters")
+    return graph.weights, {key: node_values(by_node, key, graph) for key in by_node.entries}
+
+
+def _require_resizable(network: Network, by_node: dict[str, Array]) -> None:
+    if len(network.oscillators) > 1:
+        raise InputError(f"the study names a kind for each node, so the graph needs {network.size} nodes.")
+    if missing := [name for name in network.node_parameters if name not in by_node]:
+        raise InputError(
+            f"{missing[0]} has a value for each of {network.size} nodes. For another size, give a .toml file "
+            f"whose [network] table has the graph and node_parameters.{missing[0]}."
+        )

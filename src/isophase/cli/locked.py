@@ -1,0 +1,64 @@
+"""`isophase locked`: one phase-locked state, or all that a search finds."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from isophase.cli import options
+from isophase.cli.answer import Answer, Table, listed, number
+from isophase.cli.parser import Parser
+from isophase.cli.states import HEADINGS, stability, state_data, state_row
+from isophase.cli.subject import open_subject
+from isophase.progress import Progress
+
+if TYPE_CHECKING:
+    from isophase.dynamics.results import LockedState
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.option("--eps", options.one_number, "E", "the coupling strength")
+    parser.option(
+        "--near", options.like("near", "all"), "PHASES", "splay, sync or 0,1,2.5; by default all, a search"
+    )
+    options.add_study(parser)
+
+
+def run(args: Namespace, progress: Progress) -> Answer:
+    subject = open_subject(args, progress)
+    eps, near = subject.required("eps", "0.01"), subject.option("near", "all")
+    blocks: list[str | Table]
+    if near == "all":
+        states = subject.model.locked_states(eps, tol=subject.tol, progress=progress)
+        blocks = _overview(states)
+    else:
+        states = [subject.model.locked_state(eps, near, tol=subject.tol, progress=progress)]
+        blocks = _details(states[0])
+        blocks += ["The study chose this state. --near all searches for every one."] * (args.near is None)
+    data = {**subject.data, "eps": eps, "states": [state_data(x) for x in states]}
+    return Answer(data, [f"{subject.heading}, at eps = {eps:.7g}", *blocks])
+
+
+def _overview(states: list[LockedState]) -> list[str | Table]:
+    if not states:
+        return ["No locked state was found: the nodes drift apart. `isophase simulate` shows how."]
+    count = f"Locked states found: {len(states)}. Stable: {sum(x.stable for x in states)}."
+    return [Table(HEADINGS, [state_row(x) for x in states]), count]
+
+
+def _details(state: LockedState) -> list[str | Table]:
+    values = {
+        "phases": listed(state.phases, 7),
+        "period": number(state.period, 10),
+        "exponents": listed(state.exponents),
+    }
+    rows = [[key, text, f"{state.errors[key]:.1e}"] for key, text in values.items()]
+    if state.isostables is not None:
+        rows.append(["isostables", listed(state.isostables), ""])
+    blocks: list[str | Table] = [
+        f"The {state.name} state is {stability(state)}.",
+        Table(("", "value", "error"), rows),
+    ]
+    if state.decay is not None and state.decay < 1 and state.truncation is not None:
+        blocks.append(f"Cutting the series adds an error of about {state.truncation:.1g} to the exponents.")
+    return blocks
