@@ -103,7 +103,8 @@ def _compile(text: str) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def _folder() -> Path:
+def cache_folder() -> Path:
+    """Where compiled code and unfinished sweeps are kept."""
     if chosen := os.environ.get("ISOPHASE_CACHE"):
         return Path(chosen)
     base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
@@ -113,7 +114,7 @@ def _folder() -> Path:
 def _read(key: str) -> bytes | None:
     """Cached code, unless it is missing or fails its checksum."""
     try:
-        stored = (_folder() / key).read_bytes()
+        stored = (cache_folder() / key).read_bytes()
     except (OSError, RuntimeError):
         return None
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
@@ -122,7 +123,7 @@ def _read(key: str) -> bytes | None:
 def _write(key: str, code: bytes) -> None:
     """Cache code; a folder that cannot be written only costs time."""
     with suppress(OSError, RuntimeError):
-        folder = _folder()
+        folder = cache_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
             file.write(hashlib.sha256(code).digest() + code)

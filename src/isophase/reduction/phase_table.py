@@ -1,13 +1,20 @@
 """For up to four nodes: the terms of any order as one Fourier table over the phase differences."""
 
+import hashlib
+import time
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
 from isophase import limits
 from isophase.errors import ComputationError
+from isophase.execution.executor import Executor, Failure, make_executor
+from isophase.execution.store import Store
 from isophase.model.network import NetworkModel
 from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.threads import in_threads
@@ -24,6 +31,7 @@ MAX_CONFIGURATIONS = 200_000
 BATCH = 64
 CHECKS = 4
 NOISE_MARGIN = 10
+STAGE = "Table of phase differences"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +93,25 @@ class PhaseTable:
 
 
 def tabulate_phases(
-    pointwise: Pointwise, network: NetworkModel, tol: float, progress: Progress
+    pointwise: Pointwise,
+    network: NetworkModel,
+    tol: float,
+    progress: Progress,
+    executor: Executor | None = None,
+    store: Store | None = None,
 ) -> PhaseTable:
     """The table, with as many modes as it takes to meet `tol` off the grid."""
+    if executor is None:
+        with closing(make_executor()) as local:
+            return tabulate_phases(pointwise, network, tol, progress, local, store)
     eps, none = pointwise.sizes.balanced_eps, np.zeros((network.size, 0))
     probes = TWO_PI * np.random.default_rng(0).random((CHECKS, network.size))
     exact = [pointwise.evaluate(x, eps, none) for x in probes]
     floor, noise = np.mean([(x.sizes[0], x.errors[0]) for x in exact], axis=0) + 1e-300
     symmetries, modes = _symmetries(network), FIRST_MODES
+    sample = partial(_sample, pointwise, executor, store or Store(), progress)
     while True:
-        raw = PhaseTable(_coefficients(pointwise, symmetries, modes, progress), np.zeros_like(floor))
+        raw = PhaseTable(_coefficients(pointwise, symmetries, modes, sample), np.zeros_like(floor))
         table, orders = raw.faded(), raw.by_order(eps)
         sizes = np.maximum(floor, [np.linalg.norm(x) for x in orders])
         energies = [
@@ -130,7 +147,9 @@ def _symmetries(network: NetworkModel) -> Array:
     )
 
 
-def _coefficients(pointwise: Pointwise, symmetries: Array, modes: int, progress: Progress) -> Array:
+def _coefficients(
+    pointwise: Pointwise, symmetries: Array, modes: int, sample: Callable[[Array, Array], Array]
+) -> Array:
     size, order, count = symmetries.shape[1], pointwise.method.order, 2 * modes + 1
     shape, total = (count,) * (size - 1), count ** (size - 1)
     strengths = np.ones(1)
@@ -149,8 +168,7 @@ def _coefficients(pointwise: Pointwise, symmetries: Array, modes: int, progress:
     images = np.array([(grid[:, p] - grid[:, p[:1]]) % count @ strides for p in symmetries])
     chosen = np.flatnonzero(images.min(axis=0) == np.arange(total))
     unit = pointwise.sizes.balanced_eps
-    batches = [grid[chosen[k : k + BATCH]] * TWO_PI / count for k in range(0, len(chosen), BATCH)]
-    found = np.concatenate(_evaluated(partial(_rows, pointwise, unit * strengths), batches, progress))
+    found = sample(unit * strengths, grid[chosen] * TWO_PI / count)
     values = np.empty((total, *found.shape[1:]))
     for p, image in zip(symmetries, images, strict=True):
         values[image[chosen]] = found[..., p]
@@ -166,21 +184,39 @@ def _coefficients(pointwise: Pointwise, symmetries: Array, modes: int, progress:
     )
 
 
-def _rows(pointwise: Pointwise, strengths: Array, configurations: Array) -> Array:
+def _sample(
+    pointwise: Pointwise,
+    executor: Executor,
+    store: Store,
+    progress: Progress,
+    strengths: Array,
+    phases: Array,
+) -> Array:
     """The terms (configurations, orders, strengths, nodes), on the level that the probes needed."""
+    level, started = pointwise.level + 1, time.perf_counter()
+    rows = partial(_rows, pointwise, strengths, level)
+    rows(phases[-1:])
+    seconds = (time.perf_counter() - started) * min(BATCH, len(phases))
+    batches = [phases[k : k + BATCH] for k in range(0, len(phases), BATCH)]
+    tasks = {_key(strengths, level, x): x for x in batches}
+    found = store.complete(executor, rows, tasks, seconds_each=seconds, report=partial(progress, STAGE))
+    if failures := [x for x in found if isinstance(x, Failure)]:
+        raise ComputationError(
+            f"{len(failures)} of the table's {len(found)} parts failed: {failures[0].reason.rstrip('.')}."
+        )
+    return np.concatenate(found)
+
+
+def _key(strengths: Array, level: int, phases: Array) -> str:
+    """A batch's name in the store. It settles the batch's content, given the reduction."""
+    text = " ".join(f"{x:.11e}" for x in (level, *strengths, *phases.ravel()))
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _rows(pointwise: Pointwise, strengths: Array, level: int, configurations: Array) -> Any:
     none = np.zeros((configurations.shape[1], 0))
 
     def terms(phases: Array) -> Array:
-        return np.stack(
-            [pointwise.run(phases, eps, none, pointwise.level + 1)[0][..., 0] for eps in strengths], 1
-        )
+        return np.stack([pointwise.run(phases, eps, none, level)[0][..., 0] for eps in strengths], 1)
 
-    return np.array(in_threads(terms, list(configurations)))
-
-
-def _evaluated(function: "partial[Array]", batches: list[Array], progress: Progress) -> list[Array]:
-    results = []
-    for batch in batches:
-        results.append(function(batch))
-        progress("Table of phase differences", len(results) / len(batches))
-    return results
+    return np.array(in_threads(terms, list(configurations))).tolist()

@@ -1,0 +1,122 @@
+"""The stability diagram, spread over local processes or a cluster."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from isophase.api.diagram_columns import Column, ColumnJob, Diagram
+from isophase.dynamics.locked import as_tolerance
+from isophase.dynamics.patterns import as_phases
+from isophase.dynamics.sweep import _as_span
+from isophase.dynamics.system import Model, network_of
+from isophase.errors import AccuracyWarning, ComputationError, InputError
+from isophase.execution.executor import Failure, make_executor
+from isophase.execution.store import open_store
+from isophase.model.network import NetworkModel
+from isophase.model.sources import as_number
+from isophase.progress import Progress, silent
+from isophase.reduction.identity import digest, plain
+from isophase.reduction.model import ReducedModel
+
+MAX_VALUES = 100_000
+USUAL_SECONDS = 1.0
+"""A guess at the time for one column."""
+
+
+def stability_diagram(
+    model: Model,
+    parameter: str,
+    values: Sequence[float],
+    eps: Sequence[float],
+    near: Any = "sync",
+    *,
+    tol: float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: Progress = silent,
+) -> Diagram:
+    """Where the state near `near` is stable: a sweep through the range `eps` at each of `values`.
+
+    `model` is a network or a reduction, and `parameter` is named as for `Network.with_parameters`.
+    The sweeps run in `workers` local processes, by default one for each core, or on the Dask cluster
+    of `scheduler`, a `Client` or an address. One that fails is recorded in its column.
+
+    Finished columns are kept in the file `store`, and are not computed again. Without one they are
+    kept in the cache folder until the diagram is done, so an interrupted call resumes either way.
+    """
+    if not isinstance(model, NetworkModel | ReducedModel):
+        raise InputError(f"model: expected a Network or a Reduction, not {type(model).__name__}.")
+    network, points = network_of(model), _as_values(values, parameter)
+    if parameter == "eps":
+        raise InputError("parameter: eps is the diagram's other axis. Name a parameter of the model.")
+    network.with_parameters({parameter: points[0]})
+    options = plain(asdict(model._options)) if isinstance(model, ReducedModel) else None
+    phases = as_phases(near, network.size, "near")
+    cycles = model.cycles if isinstance(model, ReducedModel) else ()
+    job = ColumnJob(network, options, parameter, _as_span(eps, "eps"), phases, as_tolerance(tol), cycles)
+    tasks = {repr(value): value for value in points}
+    with closing(make_executor(scheduler, workers)) as executor, open_store(store, _request(job)) as kept:
+        outcomes = kept.complete(
+            executor, job, tasks, seconds_each=USUAL_SECONDS, report=lambda x: progress("diagram", x)
+        )
+    columns = tuple(_column(value, x, store) for value, x in zip(points, outcomes, strict=True))
+    _judge(columns, parameter)
+    return Diagram(parameter, job.span, columns)
+
+
+def _as_values(values: Any, parameter: str) -> list[float]:
+    """The distinct values, in increasing order."""
+    place = f"the values of {parameter}"
+    if isinstance(values, str) or not np.iterable(values) or not hasattr(values, "__len__"):
+        raise InputError(f"{place}: expected a list of numbers, such as numpy.linspace(0, 1, 21).")
+    if not 1 <= len(values) <= MAX_VALUES:
+        raise InputError(f"{place}: there are {len(values):,}. Give from 1 to {MAX_VALUES:,}.")
+    return sorted({as_number(x, place) + 0.0 for x in values})
+
+
+def _request(job: ColumnJob) -> dict[str, Any]:
+    """All that a column depends on but its value."""
+    return {
+        "kind": "diagram",
+        "study": digest(job.network),
+        "reduction": job.options,
+        "parameter": job.parameter,
+        "eps": job.span,
+        "near": hashlib.sha256(np.round(job.near, 12).astype("<f8").tobytes()).hexdigest(),
+        "tol": job.tol,
+    }
+
+
+def _column(value: float, outcome: Any, store: Any) -> Column:
+    if isinstance(outcome, Failure):
+        return Column(value, failure=outcome.reason)
+    try:
+        return Column.from_data(outcome)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{store}: the line for the value {value!r} is damaged. Delete that line.") from None
+
+
+def _judge(columns: Sequence[Column], parameter: str) -> None:
+    """Pass on the columns' failures and warnings: one message for each of the two."""
+
+    def summary(troubled: Sequence[Column], what: str, message: str | None) -> str:
+        return (
+            f"{len(troubled)} of the {len(columns)} values of {parameter} {what}. "
+            f"At {parameter} = {troubled[0].value:.6g}: {message}"
+        )
+
+    if failed := [x for x in columns if x.failure is not None]:
+        if len(failed) == len(columns):
+            raise ComputationError(summary(failed, "failed", failed[0].failure))
+        warnings.warn(summary(failed, "failed", failed[0].failure), AccuracyWarning, stacklevel=3)
+    if warned := [x for x in columns if x.warnings]:
+        warnings.warn(
+            summary(warned, "came with warnings", warned[0].warnings[0]), AccuracyWarning, stacklevel=3
+        )

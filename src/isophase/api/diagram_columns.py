@@ -1,0 +1,159 @@
+"""A stability diagram, and the work of one of its columns."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from isophase.api.reduction import Reduction
+from isophase.cycle.limit_cycle import Cycle
+from isophase.cycle.populations import _is_cycle_of, cycles_of
+from isophase.dynamics.results import Branch, LockedState
+from isophase.dynamics.sweep import sweep
+from isophase.dynamics.system import NotLockedError
+from isophase.errors import AccuracyWarning, InputWarning
+from isophase.model.network import NetworkModel
+from isophase.numerics.arrays import Array
+from isophase.progress import silent
+
+Ranges = tuple[tuple[float, float], ...]
+RANGES = ("stable", "unstable", "undecided", "beyond_reach")
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A bifurcation in a column. `error` is the estimated absolute error of `eps`."""
+
+    kind: str
+    eps: float
+    error: float
+    changes_stability: bool
+
+
+@dataclass(frozen=True)
+class Column:
+    """One locked state followed through eps, at one `value` of the parameter.
+
+    `stable`, `unstable` and `undecided` are ranges of eps, which overlap where the branch folds. In
+    `beyond_reach`, a reduction's series no longer converges. `complete` says that the branch was
+    followed to its ends, so that the state does not exist outside those ranges. `failure` says why a
+    column could not be computed, and `warnings` has what a sweep of it alone would have warned of.
+    """
+
+    value: float
+    stable: Ranges = ()
+    unstable: Ranges = ()
+    undecided: Ranges = ()
+    beyond_reach: Ranges = ()
+    bifurcations: tuple[Boundary, ...] = ()
+    complete: bool = False
+    warnings: tuple[str, ...] = ()
+    failure: str | None = None
+
+    @staticmethod
+    def from_data(data: Mapping[str, Any]) -> Column:
+        """The column that `dataclasses.asdict` gave these data."""
+        return Column(
+            float(data["value"]),
+            **{name: tuple((float(a), float(b)) for a, b in data[name]) for name in RANGES},
+            bifurcations=tuple(
+                Boundary(str(x["kind"]), float(x["eps"]), float(x["error"]), bool(x["changes_stability"]))
+                for x in data["bifurcations"]
+            ),
+            complete=bool(data["complete"]),
+            warnings=tuple(map(str, data["warnings"])),
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Diagram:
+    """Where a locked state is stable, in the plane of `parameter` and `eps`: a column for each value."""
+
+    parameter: str
+    eps: tuple[float, float]
+    columns: tuple[Column, ...]
+
+    @property
+    def values(self) -> Array:
+        """The parameter's value in each column."""
+        return np.array([x.value for x in self.columns])
+
+    def __repr__(self) -> str:
+        failed = sum(x.failure is not None for x in self.columns)
+        return (
+            f"Diagram({self.parameter} at {len(self.columns)} values from {self.values.min():.7g} to "
+            f"{self.values.max():.7g}, eps from {self.eps[0]:.7g} to {self.eps[1]:.7g}"
+            f"{f', {failed} failed' * bool(failed)})"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnJob:
+    """What all columns share. `options` are a reduction's, or None for the full network.
+
+    Each column starts afresh, so its result does not depend on which others a worker has done.
+    `cycles` are the network's own, if they are known; they serve where the parameter leaves them alone.
+    """
+
+    network: NetworkModel
+    options: Mapping[str, Any] | None
+    parameter: str
+    span: tuple[float, float]
+    near: Any
+    tol: float
+    cycles: tuple[Cycle, ...]
+
+    def __call__(self, value: float) -> dict[str, Any]:
+        """The column at one value, as JSON data."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            network = self.network.with_parameters({self.parameter: value})
+            if self.cycles and all(map(_is_cycle_of, self.cycles, network._populations)):
+                cycles_of(network, self.cycles)
+            model = network if self.options is None else Reduction(network, **self.options)
+            try:
+                fields = _summary(sweep(model, self.span, self.near, "eps", None, self.tol, silent))
+            except NotLockedError as error:
+                fields = {}
+                warnings.warn(str(error), AccuracyWarning, stacklevel=1)
+        ours = [str(x.message) for x in caught if issubclass(x.category, AccuracyWarning | InputWarning)]
+        data = asdict(Column(value, **fields, warnings=tuple(dict.fromkeys(ours))))
+        del data["failure"]
+        return data
+
+
+def _summary(branch: Branch) -> dict[str, Any]:
+    pieces: dict[str, list[tuple[float, float]]] = {name: [] for name in RANGES}
+    for a, b in pairwise(branch.states):
+        pieces[_verdict(a, b)].append((a.eps, b.eps))
+        (low, inner), (high, outer) = sorted((x.decay or 0.0, x.eps) for x in (a, b))
+        if high >= 1:
+            share = (1 - low) / (high - low) if low < 1 else 0.0
+            pieces["beyond_reach"].append((inner + share * (outer - inner), outer))
+    bifurcations = tuple(
+        Boundary(x.kind, float(x.eps), float(x.error), bool(x.changes_stability)) for x in branch.bifurcations
+    )
+    ranges = {name: _joined(found) for name, found in pieces.items()}
+    return {**ranges, "bifurcations": bifurcations, "complete": bool(branch.complete)}
+
+
+def _verdict(a: LockedState, b: LockedState) -> str:
+    """The stability between two neighbouring states. One at a bifurcation is neutral, and has no say."""
+    verdicts = {"stable" if x.stable else "unstable" for x in (a, b) if not x.neutral}
+    return verdicts.pop() if len(verdicts) == 1 else "undecided"
+
+
+def _joined(pieces: Sequence[tuple[float, float]]) -> Ranges:
+    """The union of the pieces, in increasing order."""
+    joined: list[tuple[float, float]] = []
+    for low, high in sorted((float(min(x)), float(max(x))) for x in pieces if x[0] != x[1]):
+        if joined and low <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(high, joined[-1][1])
+        else:
+            joined.append((low, high))
+    return tuple(joined)

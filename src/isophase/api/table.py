@@ -1,0 +1,47 @@
+"""The table of a small network, spread over local processes or a cluster."""
+
+import os
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+from isophase.errors import InputError
+from isophase.execution.executor import make_executor
+from isophase.execution.store import open_store
+from isophase.progress import Progress
+from isophase.reduction.identity import digest, plain
+from isophase.reduction.model import ReducedModel
+from isophase.reduction.phase_table import MAX_NODES, tabulate_phases
+from isophase.reduction.pointwise import Pointwise
+
+
+def build_table(
+    reduction: ReducedModel,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Compute the table over the phase differences of up to four nodes, and keep it in `reduction`.
+
+    `save(reduction, path, table=True)` then writes it. `workers`, `scheduler` and `store` are as for
+    `stability_diagram`, and an interrupted call resumes in the same way.
+    """
+    if not isinstance(reduction, ReducedModel):
+        raise InputError(
+            f"reduction: expected a Reduction, not {type(reduction).__name__}. Call reduce first."
+        )
+    network, tol = reduction.network, reduction._options.function_tol
+    if network.size > MAX_NODES or reduction.method == "isostable":
+        raise InputError(
+            f"a table over the phase differences needs at most {MAX_NODES} nodes and a phase-only method. "
+            "Use the coupling functions instead."
+        )
+    if "_table" in vars(reduction):
+        return
+    request = {"kind": "table", "study": digest(network), "reduction": plain(asdict(reduction._options))}
+    with closing(make_executor(scheduler, workers)) as executor, open_store(store, request) as kept:
+        pointwise = Pointwise(reduction._method, tol / 10)
+        table = tabulate_phases(pointwise, network, tol, progress or reduction._progress, executor, kept)
+    reduction._table = reduction._judged(table)

@@ -1,0 +1,47 @@
+"""What a model's results depend on, as plain data, so that stored ones are never taken for another's."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from isophase.model.network import NetworkModel
+from isophase.numerics.expression import Expr, flatten
+
+
+def digest(network: NetworkModel) -> str:
+    """A hash of the equations, parameters, starting values and weights. Stored files rely on it."""
+    sides = [x.source for x in network._populations]
+    oscillators = [
+        [x.name, _formulas(x.equations), sorted(x.parameters.items()), sorted(x.initial.items())]
+        for x in network.oscillators
+    ]
+    couplings = [
+        [x.name, sorted(x.parameters.items()), x.weights and x.weights.uniform] for x in network.couplings
+    ]
+    links = []
+    for link in network._links:
+        coupling, pair = network.couplings[link.coupling], (sides[link.receiver], sides[link.sender])
+        rates = {k: coupling._resolve(x, *pair, "coupling") for k, x in coupling._written(*pair).items()}
+        links.append([link.coupling, link.receiver, link.sender, _formulas(rates)])
+    names = sorted(network.node_parameters)
+    arrays = [network._kinds, *(network.node_parameters[name] for name in names)]
+    for entries in (x.entries for x in network._weights):
+        arrays += [entries.indptr, entries.indices, entries.data]
+    found = hashlib.sha256(
+        json.dumps([oscillators, couplings, links, names, list(map(len, arrays))]).encode()
+    )
+    for array in arrays:
+        found.update(np.ascontiguousarray(array, dtype="<f8").tobytes())
+    return found.hexdigest()
+
+
+def plain(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options with Python's numbers in place of NumPy's."""
+    return {key: x.item() if isinstance(x, np.generic) else x for key, x in options.items()}
+
+
+def _formulas(formulas: Mapping[str, Expr]) -> list[Any]:
+    return [list(formulas), *flatten(list(formulas.values()))]
