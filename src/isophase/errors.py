@@ -1,7 +1,11 @@
 """The errors and warnings that users see."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_PASSED_OVER = ("isophase", "contextlib", "functools")
 
 
 class IsophaseError(Exception):
@@ -22,6 +26,14 @@ class AccuracyWarning(UserWarning):
 
 class InputWarning(UserWarning):
     """The input was read with an assumption that its author should know about."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning at the line of the user's own code that led to it."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -113,7 +113,8 @@ def test_an_equilibrium_is_not_a_locked_state():
 def test_isostable_state_has_the_splay_amplitude():
     state = Reduction(example("cgl"), method="isostable", order=1, degree=3).locked_state(0.005, "splay")
     assert len(state.exponents) == 5
-    assert state.exponents[2] == pytest.approx(-2 * (systems.SIGMA - 0.005), rel=1e-3)
+    slow, fast = systems.cgl_splay_exponents(0.005)
+    assert state.exponents[::2] == pytest.approx([slow, fast, -2 * (systems.SIGMA - 0.005)], abs=1e-6)
     assert np.ptp(state.isostables) < 1e-9 < abs(state.isostables[0])
 
 
@@ -157,7 +158,7 @@ def test_beyond_the_series_reach_warns_once():
 
 def test_a_verdict_within_the_truncation_error_warns():
     with pytest.warns(AccuracyWarning, match="not decided"):
-        Reduction(example("cgl"), order=2).locked_state(0.025, "splay")
+        Reduction(example("cgl"), order=2).locked_state(0.03, "splay")
 
 
 def test_a_jumping_coupling_is_refused_by_name():

@@ -112,9 +112,9 @@ def test_xppauts_engine_gives_our_trajectory(name, table, tmp_path):
     ip.save(model, path, table=table, eps=0.02, title="x[1..3]\npar eps=9 \\")
     assert max(map(len, path.read_text().splitlines())) < 300
     engine = pytest.importorskip("xpplab").load(path)
-    ours = model.simulate(0.02, [0, *(engine.initial[f"phi{k}"] for k in range(2, size + 1))], 200, tol=1e-10)
+    ours = model.simulate(0.02, [0, *(engine.ics[f"phi{k}"] for k in range(2, size + 1))], 200, tol=1e-10)
     for k in range(size if name == "isostable" else 0):
-        engine.initial[f"psi{k + 1}"] = ours.isostables[0, k]
+        engine.ics[f"psi{k + 1}"] = ours.isostables[0, k]
     theirs = engine.run(total=200, dt=1)
     ends = [theirs[f"phi{k}"][-1] for k in range(2, size + 1)]
     assert ends == pytest.approx(ours.unwrapped[-1, 1:] - ours.unwrapped[-1, 0], abs=2e-5)

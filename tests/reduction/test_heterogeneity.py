@@ -95,6 +95,16 @@ def test_the_coupling_and_heterogeneous_terms_can_be_seen_apart():
         )
 
 
+def test_an_offset_in_a_synaptic_gate_which_has_no_phase_response():
+    cell = ip.Oscillator(
+        {"x": "y", "y": "(1 - x^2)*y - x", "s": "x^2 - b*s"}, parameters={"b": 1}, initial={"x": 2}
+    )
+    network = ip.Network(cell, {"y": "s_pre*(1 - y)"}, ip.all_to_all(3), node_parameters={"b": [0.9, 1, 1.1]})
+    model, phases = ip.reduce(network, order=2), [0, 1, 2.5]
+    pointwise = model.omega + model.terms(phases, 0.05).values.sum(axis=0)
+    assert model.velocity(phases, 0.05) == pytest.approx(pointwise, abs=1e-7)
+
+
 def test_periods_too_far_apart_are_named():
     network = ip.Network([van_der_pol(), van_der_pol().with_parameters({"k": 2})], {"y": "y_pre"}, PAIR)
     with pytest.raises(ip.ComputationError, match=r"too far apart.*6\.66329.*3\.19"):

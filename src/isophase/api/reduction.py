@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from isophase.api.analyses import Analyses
-from isophase.errors import AccuracyWarning, InputError, suggest
+from isophase.errors import AccuracyWarning, InputError, suggest, warn
 from isophase.model.coupling import as_node_values
 from isophase.model.network import NetworkModel
 from isophase.model.sources import as_number
@@ -73,7 +72,7 @@ class Reduction(ReducedModel, Analyses):
                 f"eps = {eps:g} is beyond the reach of the series, about {abs(eps) / decay:.2g} here: its "
                 "terms do not shrink, and more of them will not help."
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn(message, AccuracyWarning)
         values = found.values[:, :size]
         coupling, heterogeneity = values, np.zeros_like(values)
         if self._variables.heterogeneous:

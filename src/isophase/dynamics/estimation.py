@@ -1,6 +1,5 @@
 """Phases from full states: by the times of a marker such as a spike, or by the nearest point of the cycle."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from isophase.cycle.limit_cycle import Cycle
 from isophase.dynamics.integration import Block
 from isophase.dynamics.layout import Layout
 from isophase.dynamics.waveforms import inverse_variances
-from isophase.errors import AccuracyWarning, ComputationError
+from isophase.errors import AccuracyWarning, ComputationError, warn
 from isophase.numerics.arrays import TWO_PI, Array, centred, wrap
 
 LEVELS = np.linspace(0.05, 0.95, 19)
@@ -115,10 +114,9 @@ class MarkerClock:
             intervals = np.append(np.diff(train), self._periods[node])
             skipping += [node + 1] * bool(intervals[:-1].max(initial=0.0) > SKIP * np.median(intervals))
         if skipping:
-            warnings.warn(
+            warn(
                 f"{_some(skipping)} paused for a cycle or more; the phase is interpolated over each pause.",
                 AccuracyWarning,
-                stacklevel=5,
             )
         return result
 
@@ -179,10 +177,9 @@ class NearestClock:
         strays = np.flatnonzero(stopped if stopped.any() else self._distances > FAR) + 1
         if len(strays):
             what = "stopped oscillating" if stopped.any() else "strayed far from the uncoupled cycle"
-            warnings.warn(
+            warn(
                 f"{_some(strays.tolist())} {what}, so the phase means little there. Look at the states.",
                 AccuracyWarning,
-                stacklevel=5,
             )
 
 

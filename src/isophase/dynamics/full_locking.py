@@ -96,7 +96,8 @@ class FullSystem:
             )
 
     def _subject(self, mesh: Mesh) -> str:
-        return f"The full network's orbit ({self._layout.dimension:,} variables on {mesh.intervals:,} or more intervals)"
+        size = f"{self._layout.dimension:,} variables on {mesh.intervals:,} or more intervals"
+        return f"The full network's orbit ({size})"
 
     def _point(self, guess: Guess, normal: Array | None) -> Point:
         waveforms = self._waveforms(guess.value)

@@ -1,6 +1,5 @@
 """The locked state near given phases, and the warnings that go with any locked state."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,10 +12,11 @@ from isophase.dynamics.patterns import as_phases, distance
 from isophase.dynamics.reduced_locking import ReducedSystem
 from isophase.dynamics.results import LockedState
 from isophase.dynamics.system import Family, Model, NotLockedError, Point, System, eps_family, network_of
-from isophase.errors import AccuracyWarning, InputError, InputWarning
+from isophase.errors import AccuracyWarning, InputError, InputWarning, warn
 from isophase.model.network import NetworkModel
 from isophase.model.sources import as_number
 from isophase.numerics.arrays import Array
+from isophase.numerics.threads import one_blas_thread
 from isophase.progress import Progress
 
 DEFAULT_TOLERANCE = 1e-8
@@ -30,6 +30,7 @@ WEAK = 0.02
 CLIMBING_STRIDE = 4.0
 
 
+@one_blas_thread()
 def locked_state(model: Model, eps: Any, near: Any, tol: float | None, progress: Progress) -> LockedState:
     """The locked state at `eps` near the phases or state `near`."""
     eps, tol = as_number(eps, "eps"), as_tolerance(tol)
@@ -59,7 +60,7 @@ def as_tolerance(tol: Any) -> float:
 
 
 def make_system(model: Model, family: Family, tol: float, *, states: int = 1) -> System:
-    """The equations for the locked states of a family that derives from `model`, for about that many `states`."""
+    """The equations for the locked states of a family that derives from `model`: about `states` of them."""
     return (
         FullSystem(family, model, tol, states) if isinstance(model, NetworkModel) else ReducedSystem(family)
     )
@@ -101,21 +102,19 @@ def warn_if_far(point: Point, phases: Array) -> None:
     """Say so if the state is not the one asked for."""
     if not is_near(point, phases):
         gap = distance(point.state.phases, phases)
-        warnings.warn(
+        warn(
             f"no locked state was found near the phases given. The one returned ({point.state.name}) "
             f"is {gap:.2g} rad from them.",
             InputWarning,
-            stacklevel=4,
         )
 
 
 def warn_beyond_reach(where: str, decay: float) -> None:
     """Say that the terms of a series no longer shrink."""
-    warnings.warn(
+    warn(
         f"{where} is beyond the reach of the series: each order is up to {decay:.2g} times the one "
         "before, so more orders will not help. Check with the full network or the isostable method.",
         AccuracyWarning,
-        stacklevel=5,
     )
 
 
@@ -145,7 +144,7 @@ def warn_of_errors(points: Sequence[Point], tol: float, *, through_eps: bool = F
         message = f"fastest exponents are good only to {fast:.1e}; the slow ones are as accurate as was asked"
     else:
         return
-    warnings.warn(f"the full network's {message}.", AccuracyWarning, stacklevel=4)
+    warn(f"the full network's {message}.", AccuracyWarning)
 
 
 def warn_of_verdicts(points: Sequence[Point]) -> None:
@@ -158,10 +157,9 @@ def warn_of_verdicts(points: Sequence[Point]) -> None:
             cause = f"is smaller than the error of about {truncation:.1g} from cutting the series"
         else:
             continue
-        warnings.warn(
+        warn(
             f"the stability of the {state.name} state at eps = {state.eps:.6g} is not decided: its leading "
             f"real part, {leading:.2g}, {cause}.",
             AccuracyWarning,
-            stacklevel=4,
         )
         return

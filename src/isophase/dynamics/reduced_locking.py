@@ -8,12 +8,12 @@ import numpy as np
 from isophase.dynamics import krylov
 from isophase.dynamics.results import LockedState
 from isophase.dynamics.system import (
-    MAX_PHASE_STEP,
     MAX_SETBACKS,
     Family,
     NotLockedError,
     Point,
     by_real_part,
+    clipped,
     constrained,
     make_point,
     newton_step,
@@ -23,6 +23,10 @@ from isophase.numerics.arrays import TWO_PI, Array
 from isophase.reduction.flow import Flow, Linearisation
 
 MAX_NEWTON_STEPS = 30
+LONG_STEP = 0.2
+"""After a step of so many radians, any fall of the residual is progress."""
+COSTLY_SIZE = 12
+"""From so many nodes, a Jacobian costs enough to be reused for as long as it serves."""
 ROUNDING = 2e-15
 """The noise in a velocity, relative to the frequency."""
 FLAT = 1e-12
@@ -41,6 +45,7 @@ class ReducedSystem:
 
     def __init__(self, family: Family, *, fast: bool = False) -> None:
         self._family, self._fast, self._unit = family, fast, 0.0
+        self._matrix: Array | None = None
 
     def start(self, value: float, phases: Array, near: LockedState | None) -> Point:
         """See `System`."""
@@ -64,21 +69,42 @@ class ReducedSystem:
     def _scale(self, flow: Flow) -> Array:
         return np.where(np.arange(flow.dimension) < flow.size, 1.0, self._unit)
 
+    def _approach(self, flow: Flow, eps: float, coordinates: Array) -> Array:
+        """The best that Broyden's method gets from the last Jacobian, using velocities alone."""
+        if self._matrix is None:
+            return coordinates
+        matrix, scale, noise = self._matrix, self._scale(flow), ROUNDING * flow.omega
+        residual = _differences(flow.velocity(coordinates * scale, eps) / scale, flow.size)
+        for _ in range(MAX_NEWTON_STEPS):
+            step = _step(matrix, residual, noise / 8, FLAT * _magnitude(matrix))
+            moved = coordinates + np.append(0.0, step)
+            left = _differences(flow.velocity(moved * scale, eps) / scale, flow.size)
+            if not np.linalg.norm(left) < 0.9 * np.linalg.norm(residual):
+                break
+            matrix = matrix + np.outer(left - residual - matrix @ step, step) / (step @ step)
+            coordinates, residual = moved, left
+        return coordinates
+
     def _solve(self, coordinates: Array, value: float, normal: Array | None) -> Point:
         slope, best, setbacks, width = None, np.inf, 0, self._family.width
+        previous = 0.0
         for _ in range(MAX_NEWTON_STEPS):
             flow, eps = self._at(value)
             scale = self._scale(flow)
+            if normal is None:
+                coordinates = self._approach(flow, eps, coordinates)
             local = flow.linearise(coordinates * scale, eps)
             residual = _differences(local.velocity / scale, flow.size)
             matrix = _projected(local.jacobian, scale, flow.size)
             size, noise = np.abs(residual).max(initial=0.0), ROUNDING * flow.omega
             if not np.isfinite(size):
                 break
+            if isinstance(matrix, np.ndarray) and flow.size >= COSTLY_SIZE:
+                self._matrix = matrix
             strength = _magnitude(matrix)
             error = max(local.velocity_error, 4 * noise)
             settled = size <= max(min(SLACK * error, SETTLED * strength), 4 * noise)
-            setbacks, best = setbacks + (size > 0.9 * best), min(size, best)
+            setbacks, best = setbacks + (size > max(0.9 * best, previous)), min(size, best)
             if settled or (setbacks > 1 and size <= SLACK * error / 4):
                 return _describe(value, coordinates, eps, flow, local, matrix, max(size, 2 * error), scale)
             if setbacks >= MAX_SETBACKS:
@@ -88,12 +114,14 @@ class ReducedSystem:
             else:
                 if slope is None:
                     nudged, other = self._at(value + self._family.nudge)
-                    change = nudged.linearise(coordinates * scale, other).velocity - local.velocity
+                    state = coordinates * scale
+                    change = nudged.velocity(state, other) - flow.velocity(state, eps)
                     slope = _differences(change / scale, flow.size) * (width / self._family.nudge)
                 matrix = _bordered(matrix, slope, np.append(normal[1:-1], normal[-1] * width))
                 step = _step(matrix, np.append(residual, 0.0), noise / 8, FLAT * strength)
             if not abs(step[-1]) < 0.5:
                 break
+            previous = size if np.linalg.norm(step) > LONG_STEP else 0.0
             coordinates, value = coordinates + np.append(0.0, step[:-1]), value + step[-1] * width
         raise NotLockedError("Newton's method did not converge")
 
@@ -126,8 +154,7 @@ def _bordered(matrix: Any, slope: Array, row: Array) -> Any:
 def _step(matrix: Any, residual: Array, noise: float, flat: float) -> Array:
     if isinstance(matrix, np.ndarray):
         return newton_step(matrix, residual, noise=noise, flat=flat)
-    step = krylov.solve(matrix, -residual)
-    return step * MAX_PHASE_STEP / np.abs(step).max(initial=MAX_PHASE_STEP)
+    return clipped(krylov.solve(matrix, -residual))
 
 
 def _isostable_unit(flow: Flow, eps: float) -> float:

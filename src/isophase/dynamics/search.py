@@ -15,9 +15,10 @@ from isophase.dynamics.reduced_locking import ReducedSystem
 from isophase.dynamics.results import LockedState, relative
 from isophase.dynamics.system import Model, NotLockedError, Point, eps_family, network_of
 from isophase.dynamics.waveforms import rough_reduction
-from isophase.errors import AccuracyWarning, ComputationError, InputError
+from isophase.errors import AccuracyWarning, ComputationError, InputError, warn
 from isophase.model.sources import as_number
 from isophase.numerics.arrays import TWO_PI, Array
+from isophase.numerics.threads import one_blas_thread
 from isophase.progress import Progress
 from isophase.reduction.model import ReducedModel
 
@@ -32,6 +33,7 @@ MAX_BLUR = 0.03
 SEEDING_ORDERS = (2, 1)
 
 
+@one_blas_thread()
 def locked_states(model: Model, eps: Any, tol: float | None, progress: Progress) -> list[LockedState]:
     """The states found from symmetric and scattered starts, stable ones first."""
     network, eps, tol = network_of(model), as_number(eps, "eps"), locked.as_tolerance(tol)
@@ -172,4 +174,4 @@ def _warn_of_gaps(points: list[Point]) -> None:
     else:
         locked.warn_of_verdicts(points)
         return
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    warn(message, AccuracyWarning)

@@ -24,6 +24,7 @@ from isophase.errors import AccuracyWarning, ComputationError, InputError, sugge
 from isophase.model.network import NetworkModel
 from isophase.model.sources import as_number
 from isophase.numerics.arrays import TWO_PI, Array
+from isophase.numerics.threads import one_blas_thread
 from isophase.progress import Progress
 from isophase.reduction.model import ReducedModel
 
@@ -80,6 +81,7 @@ def plan(
     return Run(as_number(eps, "eps"), phases, near, np.linspace(0, time, samples), tol, progress)
 
 
+@one_blas_thread()
 def simulate(model: Model, run: Run, estimate: str | None, *, averaged: bool) -> Trajectory:
     """The trajectory of either kind of model."""
     if estimate is not None and estimate not in ESTIMATES:

@@ -1,6 +1,5 @@
 """A locked state followed through eps or through any parameter."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,11 +21,12 @@ from isophase.dynamics.system import (
     network_of,
     parameter_family,
 )
-from isophase.errors import AccuracyWarning, ComputationError, InputError
+from isophase.errors import AccuracyWarning, ComputationError, InputError, warn
 from isophase.model.network import _SETTING, NetworkModel
 from isophase.model.parser import canonical
 from isophase.model.sources import as_number
 from isophase.numerics.arrays import Array
+from isophase.numerics.threads import one_blas_thread
 from isophase.progress import Progress
 
 GAP = 1e-3
@@ -38,13 +38,27 @@ INNER_STARTS = (0.5, 0.25, 0.75)
 Edges = tuple[float, float]
 
 
+@one_blas_thread()
 def sweep(
-    model: Model, span: Any, near: Any, parameter: str, eps: Any, tol: float | None, progress: Progress
+    model: Model,
+    span: Any,
+    near: Any,
+    parameter: str,
+    eps: Any,
+    tol: float | None,
+    progress: Progress,
+    *,
+    stride: float = 1.0,
 ) -> Branch:
-    """The branch through the state near `near`, as `parameter` goes through `span`."""
+    """The branch through the state near `near`, as `parameter` goes through `span`.
+
+    `stride` lengthens the steps, for a quicker and coarser branch.
+    """
     network, span, tol = network_of(model), _as_span(span, parameter), locked.as_tolerance(tol)
     phases, family = as_phases(near, network.size, "near"), _family(model, span, parameter, eps)
-    tracker = Tracker(locked.make_system(model, family, tol, states=USUAL_STATES), family.width)
+    tracker = Tracker(
+        locked.make_system(model, family, tol, states=int(USUAL_STATES / stride)), family.width, stride=stride
+    )
     walk = _Walk(tracker, network, span, _sides(span) if parameter == "eps" else [span], progress)
     progress("sweep", 0.0)
     start = _anchor(walk, family, parameter, phases, near, tol)
@@ -55,7 +69,7 @@ def sweep(
     if all(x.state.neutral for x in walk.points):
         locked.warn_of_verdicts(walk.points[-1:])
     if not branch.complete:
-        warnings.warn(branch.ending, AccuracyWarning, stacklevel=3)
+        warn(branch.ending, AccuracyWarning)
     return branch
 
 
@@ -150,6 +164,8 @@ class _Walk:
         side = next(x for x in self.sides if min(x) <= start.value <= max(x))
         ahead = self._paths(start, side, side[1])
         behind = [Path([start], "edge")] if ahead[0].ending == "closed" else self._paths(start, side, side[0])
+        if behind[-1].points[-1].value == start.value == side[1]:
+            ahead, behind = behind, ahead  # It turns back, so it reads best from the state asked for.
         legs = [x.points[::-1] for x in behind[:0:-1]]
         legs += [behind[0].points[:0:-1] + ahead[0].points, *(x.points for x in ahead[1:])]
         bifurcations: list[Bifurcation] = []

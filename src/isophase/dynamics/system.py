@@ -18,6 +18,8 @@ Model = NetworkModel | ReducedModel
 
 MAX_PHASE_STEP = 0.5
 """Radians that one Newton step may move a node."""
+FEW_NODES = 4
+"""With more nodes than this, the length of a step may grow as the root of their number."""
 MAX_SETBACKS = 4
 """Newton steps that may fail to lower the residual before the search is given up."""
 DIFFERENCE_STEP = 1e-5
@@ -127,7 +129,7 @@ def make_point(value: float, coordinates: Array, size: int, margins: Array, **fi
 
 
 def newton_step(matrix: Array, residual: Array, *, noise: float, flat: float) -> Array:
-    """A Levenberg-Marquardt step for matrix @ step = -residual, no longer than `MAX_PHASE_STEP`.
+    """A Levenberg-Marquardt step for matrix @ step = -residual, within `MAX_PHASE_STEP`.
 
     Damping in proportion to the residual keeps Newton's convergence, yet heads for the nearest
     point of a continuum of solutions. Singular values below `flat` are left out, and so are parts
@@ -136,8 +138,14 @@ def newton_step(matrix: Array, residual: Array, *, noise: float, flat: float) ->
     left, singular, right = np.linalg.svd(matrix)
     parts = left.T @ residual
     kept = (singular > flat) & (np.abs(parts) > noise)
-    damping = np.linalg.norm(parts[kept]) / (2 * MAX_PHASE_STEP)
-    return -right[kept].T @ (parts[kept] * singular[kept] / (singular[kept] ** 2 + damping**2))
+    reach = MAX_PHASE_STEP * np.sqrt(max(1.0, len(residual) / FEW_NODES))
+    damping = np.linalg.norm(parts[kept]) / (2 * reach)
+    return clipped(-right[kept].T @ (parts[kept] * singular[kept] / (singular[kept] ** 2 + damping**2)))
+
+
+def clipped(step: Array) -> Array:
+    """The step, shortened so that no entry exceeds `MAX_PHASE_STEP`."""
+    return step * MAX_PHASE_STEP / np.abs(step).max(initial=MAX_PHASE_STEP)
 
 
 def constrained(matrix: Array, slope: Array, row: Array) -> Array:

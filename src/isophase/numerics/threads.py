@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -23,9 +24,17 @@ def cores() -> int:
 
 @cache
 def _linear_algebra() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings a second BLAS, which must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keeps linear algebra to one thread: on small matrices, more of them only spin."""
+    with _linear_algebra().limit(limits=1):
+        yield
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -37,7 +46,7 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
     if count < 2 or not _BUSY.acquire(blocking=False):
         return [function(item) for item in items]
     try:
-        with _linear_algebra().limit(limits=1), ThreadPoolExecutor(count) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(count) as pool:
             # The context carries NumPy's error state.
             futures = [pool.submit(copy_context().run, function, item) for item in items]
             try:

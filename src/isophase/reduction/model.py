@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -14,7 +13,7 @@ from isophase import limits
 from isophase.cycle.limit_cycle import Cycle
 from isophase.cycle.populations import cycles_of
 from isophase.cycle.response import response_series
-from isophase.errors import AccuracyWarning, InputError
+from isophase.errors import AccuracyWarning, InputError, warn
 from isophase.model.network import NetworkModel
 from isophase.numerics.arrays import Array
 from isophase.numerics.mesh import Curve
@@ -39,6 +38,8 @@ DEFAULT_TOL = 1e-6
 POINTWISE_WORK = 3e7
 """Series coefficients over all nodes, edges and mesh points, above which functions are used."""
 SHARPENING_WORK = 2e10
+SHARPEST_SHARE = 0.1
+"""A function's accuracy is a mean over all phases, and its error is about ten times that at the worst."""
 FOURIER = "the length of the Fourier series (see function_tol)"
 LIFT_ORDER = 3
 Coefficients = TypeVar("Coefficients", TreeTables, PhaseTable)
@@ -122,9 +123,10 @@ class ReducedModel:
     @cached_property
     def _sharp_trees(self) -> TreeTables:
         """For want of pointwise terms, functions as near to `tol` as a few seconds allow."""
-        if self.order > 2 or self._trees.accuracy.max() <= self.tol:
+        target = self.tol if self.method == "isostable" else SHARPEST_SHARE * self.tol
+        if self.order > 2 or self._trees.accuracy.max() <= target:
             return self._trees
-        sharper = tabulate(self._method, self.tol, self._progress, SHARPENING_WORK)
+        sharper = tabulate(self._method, target, self._progress, SHARPENING_WORK)
         return min(sharper, self._trees, key=lambda x: x.accuracy.max())
 
     @cached_property
@@ -141,11 +143,10 @@ class ReducedModel:
 
     def _judged(self, found: Coefficients) -> Coefficients:
         if (worst := found.accuracy.max()) > self._options.function_tol:
-            warnings.warn(
+            warn(
                 f"The coupling functions of order {found.accuracy.argmax() + 1} reach a relative accuracy "
                 f"of {worst:.1e}, short of the tolerance {self._options.function_tol:g}.",
                 AccuracyWarning,
-                stacklevel=2,
             )
         return found
 

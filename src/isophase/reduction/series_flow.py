@@ -1,12 +1,11 @@
 """The `Flow` of a source of terms."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from isophase.errors import AccuracyWarning, ComputationError
+from isophase.errors import AccuracyWarning, ComputationError, warn
 from isophase.numerics.arrays import Array
 from isophase.reduction.flow import Linearisation
 from isophase.reduction.terms import SAMPLED_DIRECTIONS, USELESS_ERROR, Evaluation, Evaluator
@@ -104,7 +103,7 @@ class SeriesFlow:
         message = (
             f"{self.limit[0].upper()}{self.limit[1:]} limits {what}, short of the tolerance {self.tol:g}."
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn(message, AccuracyWarning)
 
     def _summed(self, state: Array, terms: Array) -> Array:
         velocity = terms.sum(axis=0)

@@ -30,6 +30,7 @@ class NaturalSizes:
     def of(variables: System, cycles: Sequence[Cycle]) -> "NaturalSizes":
         """The sizes of a system in the oscillators' own variables."""
         own, other = TWO_PI * np.random.default_rng(0).random((2, SAMPLES))
+        sensitivities = [_sensitivity(x, own) for x in cycles]
 
         def inputs(kind: int, phases: Array, moved: float = 0.0, inward: float = 0.0) -> list[Array]:
             side, state = variables.sides[kind], cycles[kind].state(phases)
@@ -37,7 +38,7 @@ class NaturalSizes:
             return [*state, *(side.means + moved * np.abs(side.deltas).max(axis=1))]
 
         def felt(kind: int, rates: Sequence[Array]) -> float:
-            pushes = (np.abs(z * x) for z, x in zip(cycles[kind].phase_response(own), rates, strict=True))
+            pushes = (np.abs(z * x) for z, x in zip(sensitivities[kind], rates, strict=True))
             return float(np.nan_to_num(sum(pushes), posinf=0.0).mean())
 
         def offsets_felt(kind: int, inward: float) -> float:
@@ -68,3 +69,12 @@ class NaturalSizes:
         """The natural size of each order, per unit time."""
         push = abs(eps) * self.coupling + self.heterogeneity
         return self.omega * push * (push / self.decay) ** np.arange(order)
+
+
+def _sensitivity(cycle: Cycle, phases: Array) -> Array:
+    """How much a push on each variable matters: by |Z|, or by the share of its range that it moves.
+
+    A synaptic gate has Z = 0, and yet a push on it reaches the other nodes at the next order.
+    """
+    decays = np.abs(np.einsum("aai->ai", cycle.oscillator._field.jacobian(cycle.state(phases)))) / cycle.omega
+    return np.maximum(np.abs(cycle.phase_response(phases)), 1 / (cycle._orbit.scale[:, None] * (1 + decays)))
