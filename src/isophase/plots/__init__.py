@@ -1,1 +1,21 @@
-"""Pictures, each drawn on a Matplotlib axes."""
+"""Pictures of results. Each function draws on `ax`, or on a new figure without one, and returns the axes."""
+
+from isophase.plots.branches import exponents
+from isophase.plots.diagram import plot_diagram as stability_diagram
+from isophase.plots.functions import coupling_function
+from isophase.plots.portraits import locking, phase_plane
+from isophase.plots.trajectories import order_parameter, phase_differences, raster
+from isophase.plots.waveforms import cycle, phase_response
+
+__all__ = [
+    "coupling_function",
+    "cycle",
+    "exponents",
+    "locking",
+    "order_parameter",
+    "phase_differences",
+    "phase_plane",
+    "phase_response",
+    "raster",
+    "stability_diagram",
+]

@@ -1,1 +1,5 @@
-"""The HTML report."""
+"""The report on a reduction, and the figures of Park and Wilson's paper."""
+
+from isophase.report.result import Report, report
+
+__all__ = ["Report", "report"]

@@ -1,0 +1,38 @@
+"""A locked state's exponents along its branch."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from isophase.dynamics.results import Branch
+from isophase.errors import InputError, suggest
+from isophase.plots.style import FAINT, INK, axes, labelled, legend, plain
+
+PARTS = {"real": "leading exponent, real part", "imaginary": "leading exponent, imaginary part"}
+
+
+def exponents(branches: Branch | Mapping[str, Branch], *, part: str = "real", ax: Axes | None = None) -> Axes:
+    """The leading exponent along a branch, or along each of a mapping from labels.
+
+    `part` is "real" or "imaginary". Diamonds mark the bifurcations. The label "full network" is black.
+    """
+    if part not in PARTS:
+        raise InputError(f"part: unknown part '{part}'. {suggest(str(part), PARTS)}")
+    items, ax = labelled(branches, Branch, "branches"), axes(ax)
+    ax.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
+    for label, branch, colour in items:
+        leading = np.array([x.exponents[0] if len(x.exponents) else np.nan for x in branch.states], complex)
+        values = leading.real if part == "real" else np.abs(leading.imag)
+        marker, width = ("o", 1.0) if colour == INK else ("", 1.8)
+        ax.plot(
+            branch.values, values, color=colour, label=label, marker=marker, markersize=3.5, linewidth=width
+        )
+        marked = [any(x is y.state for y in branch.bifurcations) for x in branch.states]
+        ax.plot(branch.values[marked], values[marked], "D", color=colour, markerfacecolor="white", zorder=3)
+    parameter = items[0][1].parameter
+    ax.set(xlabel="coupling strength ε" if parameter == "eps" else plain(parameter), ylabel=PARTS[part])
+    ax.ticklabel_format(axis="y", scilimits=(-5, 5))
+    ax.locator_params(axis="x", nbins=6)
+    legend(ax, 4 if len(items) == 4 else 3)
+    return ax

@@ -1,0 +1,104 @@
+"""What the pictures share: colours, names as plain text, ticks in pi, and lines on a circle."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from isophase.errors import InputError
+from isophase.numerics.arrays import TWO_PI, Array, centred, wrap
+
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+"""Okabe and Ito's colours, which readers with any common colour blindness can tell apart."""
+INK, FAINT = "#000000", "#9AA0A6"
+FULL = "full network"
+"""The label that is drawn in black."""
+MARGIN = 0.12
+"""Radians shown beyond 0 and 2 pi, so that what lies on the edge is seen."""
+SEAM = 1e-6
+"""A phase this far below 0 is drawn at 0, so that rounding does not throw it to 2 pi and back."""
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+Result = TypeVar("Result")
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The axes given, or those of a new figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def plain(text: str) -> str:
+    """Text that Matplotlib shows as it is: no mathematics, and not hidden from a legend."""
+    return "\u200b" * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def require(value: Any, kind: type, name: str) -> None:
+    """Refuse an argument that is not the kind of result that a picture shows."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name}: expected a {kind.__name__}, not {type(value).__name__}.")
+
+
+def labelled(results: Result | Mapping[str, Result], kind: type, name: str) -> list[tuple[str, Result, str]]:
+    """The label, result and colour of one result, or of each in a mapping from labels."""
+    items = list(results.items()) if isinstance(results, Mapping) else [("", results)]
+    if not items:
+        raise InputError(f"{name}: there is nothing to draw. Give at least one {kind.__name__}.")
+    for _, result in items:
+        require(result, kind, name)
+    coloured = [label for label, _ in items if label != FULL]
+    return [(plain(k), x, INK if k == FULL else colour(coloured.index(k))) for k, x in items]
+
+
+def colour(index: int) -> str:
+    """The palette, repeated."""
+    return PALETTE[index % len(PALETTE)]
+
+
+def legend(ax: Axes, columns: int = 3) -> None:
+    """A legend above the axes, where it hides nothing, if anything has a label."""
+    if ax.get_legend_handles_labels()[0]:
+        options = {"frameon": False, "fontsize": "small", "columnspacing": 1.1, "handlelength": 1.6}
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1.01), borderaxespad=0, ncols=columns, **options)
+
+
+def difference_label(node: int) -> str:
+    """The name of a node's phase less the first's, for a node counted from 0."""
+    return f"φ{node + 1} − φ1".translate(_SUBSCRIPTS)
+
+
+def pi_ticks(axis: Axis, step: float = np.pi / 2) -> None:
+    """Put the ticks at multiples of `step`, and write them as multiples of pi."""
+    axis.set_major_locator(MultipleLocator(step))
+    axis.set_major_formatter(FuncFormatter(_in_pi))
+
+
+def _in_pi(value: float, position: int | None = None) -> str:
+    share = Fraction(value / np.pi).limit_denominator(64)
+    top = {0: "0", 1: "π"}.get(abs(share.numerator), f"{abs(share.numerator)}π")
+    return "−" * (share < 0) + top + f"/{share.denominator}" * (share.denominator > 1)
+
+
+def unbroken(angles: Array, along: Array | None = None, low: float = 0.0) -> Array:
+    """A path of angles (points, count) brought into the turn from `low`, after a column for `along`.
+
+    Where an angle wraps, the path runs to the edge, breaks at a row of NaN, and resumes at the other.
+    """
+    inside = wrap(angles - low + SEAM) - SEAM
+    ahead = inside[:-1] + centred(np.diff(inside, axis=0))
+    jumps = np.flatnonzero((np.abs(ahead - inside[1:]) > np.pi).any(axis=1))
+    extra = np.empty((len(inside), 0)) if along is None else np.asarray(along, dtype=float)[:, None]
+    path = np.column_stack([extra, inside + low])
+    step = (ahead - inside[:-1])[jumps]
+    room = np.where(step > 0, TWO_PI - inside[jumps], inside[jumps])
+    share = np.maximum(room, 0) / np.maximum(np.abs(step), 1e-300)
+    share = np.where(step == 0, 1, share).min(axis=1, initial=1.0)[:, None]
+    step = np.column_stack([np.diff(extra, axis=0)[jumps], step])
+    rows = np.stack([path[jumps] + share * step, step * np.nan, path[jumps + 1] - (1 - share) * step], axis=1)
+    return np.insert(path, np.repeat(jumps + 1, 3), rows.reshape(-1, path.shape[1]), axis=0)

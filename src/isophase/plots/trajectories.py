@@ -1,0 +1,90 @@
+"""Phases over time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from isophase.dynamics.results import Trajectory
+from isophase.errors import InputError
+from isophase.numerics.arrays import TWO_PI
+from isophase.plots.style import (
+    INK,
+    MARGIN,
+    axes,
+    difference_label,
+    labelled,
+    legend,
+    pi_ticks,
+    require,
+    unbroken,
+)
+
+MAX_LINES = 12
+MAX_ROWS, MAX_MARKS = 200, 40_000
+Trajectories = Trajectory | Mapping[str, Trajectory]
+
+
+def phase_differences(trajectories: Trajectories, *, ax: Axes | None = None) -> Axes:
+    """Each node's phase less the first's, for a trajectory or a mapping from labels.
+
+    Of a large network, twelve evenly spaced nodes are drawn. The label "full network" is black.
+    """
+    items, ax = labelled(trajectories, Trajectory, "trajectories"), axes(ax)
+    for label, run, colour in items:
+        size = run.unwrapped.shape[1]
+        for k, node in enumerate(1 + _spaced(size - 1, MAX_LINES)):
+            path = unbroken(run.unwrapped[:, [node]] - run.unwrapped[:, :1], run.time)
+            ax.plot(*path.T, label="" if k else label, **line_style(colour))
+    ax.set(
+        xlabel="time", ylabel=difference_label(1) if size == 2 else "φ − φ₁", ylim=(-MARGIN, TWO_PI + MARGIN)
+    )
+    ax.margins(x=0)
+    pi_ticks(ax.yaxis)
+    legend(ax)
+    return ax
+
+
+def order_parameter(trajectories: Trajectories, *, harmonic: int = 1, ax: Axes | None = None) -> Axes:
+    """The modulus of the order parameter, for a trajectory or a mapping from labels."""
+    items, ax = labelled(trajectories, Trajectory, "trajectories"), axes(ax)
+    if not isinstance(harmonic, int | np.integer) or harmonic < 1:
+        raise InputError(f"harmonic: expected a whole number from 1, not {harmonic!r}.")
+    for label, run, colour in items:
+        ax.plot(run.time, np.abs(run.order_parameter(harmonic)), label=label, **line_style(colour))
+    name = "order parameter" + f", harmonic {harmonic}" * (harmonic > 1)
+    ax.set(xlabel="time", ylabel=name, ylim=(-0.02, 1.02))
+    ax.margins(x=0)
+    legend(ax)
+    return ax
+
+
+def raster(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
+    """A mark each time a node passes phase 0.
+
+    It shows at most 200 evenly spaced nodes, and the last 40,000 or so marks.
+    """
+    require(trajectory, Trajectory, "trajectory")
+    ax, time = axes(ax), trajectory.time
+    nodes = _spaced(trajectory.unwrapped.shape[1], MAX_ROWS)
+    marks = []
+    for node in nodes:
+        turns = np.maximum.accumulate(trajectory.unwrapped[:, node]) / TWO_PI
+        first = max(turns[0], turns[-1] - MAX_MARKS / len(nodes))
+        marks.append(np.interp(np.arange(np.ceil(first), np.floor(turns[-1]) + 1), turns, time))
+    rows = np.repeat(nodes + 1, list(map(len, marks)))
+    height = float(np.clip(120 / len(nodes), 1.2, 14))
+    ax.plot(np.concatenate(marks), rows, "|", color=INK, markersize=height, rasterized=len(rows) > 1000)
+    ax.set(xlabel="time", ylabel="node", ylim=(0.5, nodes[-1] + 1.5))
+    ax.margins(x=0.005)
+    ax.locator_params(axis="y", integer=True)
+    return ax
+
+
+def line_style(colour: str) -> dict:
+    """The full network is a thin line on top, so that agreement hides neither."""
+    return {"color": colour, "linewidth": 1.0 if colour == INK else 2.2, "zorder": 3 if colour == INK else 2}
+
+
+def _spaced(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -1,0 +1,69 @@
+"""How far a reduction's locked state is from the full network's, along a branch."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from isophase.api.reduction import Reduction
+from isophase.dynamics.results import Branch, LockedState
+from isophase.errors import ComputationError
+from isophase.numerics.arrays import Array
+
+AGREEMENT = 0.05
+
+
+def comparable(full: Branch) -> list[LockedState]:
+    """The states whose leading exponent is not zero, so that an error relative to it has a meaning."""
+    crossings = [x.state for x in full.bifurcations if x.kind != "hopf"]
+    return [
+        x
+        for x in full.states
+        if x.eps and len(x.exponents) and abs(x.exponents[0]) > 0 and not any(x is y for y in crossings)
+    ]
+
+
+def discrepancy(reduction: Reduction, full: LockedState) -> float:
+    """The larger relative error of the period and the leading exponent; infinite if there is no such state."""
+    try:
+        state = reduction.locked_state(full.eps, full.phases)
+    except ComputationError:
+        return np.inf
+    # Each side's leader is matched to the other's nearest, since close real parts may swap places.
+    gap = max(np.abs(a.exponents - b.exponents[0]).min() for a, b in ((state, full), (full, state)))
+    return float(max(gap / abs(full.exponents[0]), abs(state.period / full.period - 1)))
+
+
+def agreeing(full: Branch, strengths: Array, errors: Array) -> list[tuple[float, float]]:
+    """The ranges of eps in which the errors, known at `strengths` along the branch, are within `AGREEMENT`."""
+    ranges = []
+    for good, run in groupby(range(len(errors)), lambda k: errors[k] <= AGREEMENT):
+        if good:
+            inside = list(run)
+            ends = [_edge(full, strengths, errors, k, k + x) for k, x in ((inside[0], -1), (inside[-1], 1))]
+            ranges.append((min(*ends, *strengths[inside]), max(*ends, *strengths[inside])))
+    return merged(ranges)
+
+
+def _edge(full: Branch, strengths: Array, errors: Array, inside: int, outside: int) -> float:
+    """Where the error passes the limit, taking it to be a power of eps between two points."""
+    if not 0 <= outside < len(errors):
+        return 0.0 if full.values[0 if outside < 0 else -1] == 0 else float(strengths[inside])
+    a, b = strengths[inside], strengths[outside]
+    if a * b < 0:
+        return 0.0
+    share = np.log(AGREEMENT / max(errors[inside], 1e-12)) / np.log(
+        errors[outside] / max(errors[inside], 1e-12)
+    )
+    return float(a * (b / a) ** share)
+
+
+def merged(ranges: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The ranges in order, those that touch being joined."""
+    found: list[tuple[float, float]] = []
+    for low, high in sorted(ranges):
+        if found and low <= found[-1][1]:
+            found[-1] = (found[-1][0], max(float(high), found[-1][1]))
+        else:
+            found.append((float(low), float(high)))
+    return found

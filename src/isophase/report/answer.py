@@ -1,0 +1,166 @@
+"""The answer of a report, in plain words."""
+
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+
+from isophase.dynamics import search
+from isophase.dynamics.results import Bifurcation, Branch, LockedState
+from isophase.plots.style import FULL
+from isophase.report.agreement import AGREEMENT, merged
+from isophase.report.states import Family
+from isophase.report.survey import COMPARISON, FULL_RUN, STATES, Survey
+
+KINDS = {
+    "hopf": "a Hopf bifurcation",
+    "fold": "a fold",
+    "symmetry-breaking": "a symmetry-breaking bifurcation",
+    "branch-point": "a branch point",
+    "period-doubling": "a period doubling",
+}
+SHOWN_PHASES, SHOWN_STATES = 6, 4
+
+
+def answer(found: Survey) -> list[str]:
+    """Which states are stable, where that changes, and how far the reduction holds: a sentence or two each."""
+    if found.source.network.size == 1:
+        return [_alone(found)]
+    lines = [_stable_states(found), _changes(found), _full_changes(found), _agreement(found)]
+    return [x for x in lines if x]
+
+
+def threshold(branch: Branch) -> Bifurcation | None:
+    """The change of stability at the weakest coupling."""
+    return min(
+        (x for x in branch.bifurcations if x.changes_stability), key=lambda x: abs(x.eps), default=None
+    )
+
+
+def stable_ranges(branch: Branch) -> list[tuple[float, float]]:
+    """The ranges of eps in which a branch is stable, up to the bifurcations that end them."""
+    states, ranges = branch.states, []
+    borders = [x.neutral or any(x is y.state for y in branch.bifurcations) for x in states]
+    for stable, run in groupby(range(len(states)), lambda k: states[k].stable):
+        inside = list(run)
+        inside += [k for k in (inside[0] - 1, inside[-1] + 1) if 0 <= k < len(states) and borders[k]]
+        ranges += [(branch.values[inside].min(), branch.values[inside].max())] * stable
+    return merged(ranges)
+
+
+def named(state: LockedState) -> str:
+    """A state in words, with its phases where the name does not give them."""
+    if len(state.phases) == 2 and state.name == "splay":
+        return "anti-phase"
+    if state.name in ("sync", "splay") or len(state.phases) > SHOWN_PHASES:
+        return state.name
+    return f"{state.name} (phases {', '.join(f'{x:.3g}' for x in state.phases)})"
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _ranges(ranges: list[tuple[float, float]], digits: int) -> str:
+    return _listed([f"from {a:.{digits}g} to {b:.{digits}g}" for a, b in ranges])
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.1 else f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+
+
+def _alone(found: Survey) -> str:
+    periods = "".join(
+        f" At eps = {x.state.eps:g} its period is {x.state.period:.7g}." for x in found.families or ()
+    )
+    return f"The network is one oscillator, of period {found.source.cycles[0].period:.7g}, with none to lock to.{periods}"
+
+
+def _stable_states(found: Survey) -> str:
+    at = f"At eps = {found.asked.eps:g},"
+    if found.families is None:
+        return f"{at} the locked states are not known: {found.journal.omitted[STATES]}"
+    if found.source.network.size > search.MAX_NODES:
+        if not found.families:
+            return f"{at} no locked state was found near the phases tried; the nodes may drift apart."
+        state = found.families[0].state
+        return f"{at} the {named(state)} state is {verdict(state)}. A network this large is not searched for others."
+    if not found.families:
+        return f"{at} no locked state was found: the nodes drift apart."
+    stable = [x for x in found.families if x.state.stable]
+    others = Counter(verdict(x.state) for x in found.families if not x.state.stable for _ in range(x.copies))
+    rest = _listed([f"{count} {word}" for word, count in others.items()]) if others else ""
+    if not stable:
+        return f"{at} no locked state is stable. The search found {rest}."
+    names = [_family(x) for x in stable[:SHOWN_STATES]]
+    names += [f"{len(stable) - SHOWN_STATES} more"] * (len(stable) > SHOWN_STATES)
+    subject = "states are" if len(stable) > 1 else "state is"
+    return f"{at} the stable locked {subject} {_listed(names)}." + f" The search also found {rest}." * bool(
+        rest
+    )
+
+
+def _family(family: Family) -> str:
+    return named(family.state) + f", in {family.copies} arrangements" * (family.copies > 1)
+
+
+def verdict(state: LockedState) -> str:
+    """Stable, unstable or undecided."""
+    return "stable" if state.stable else "undecided" if state.neutral else "unstable"
+
+
+def _history(branch: Branch) -> str:
+    ranges, changes = stable_ranges(branch), [x for x in branch.bifurcations if x.changes_stability]
+    whole = _ranges([(branch.values.min(), branch.values.max())], 4)
+    if not ranges:
+        text = f"is {'undecided' if all(x.neutral for x in branch.states) else 'not stable'} for eps {whole}"
+    else:
+        text = f"is stable for eps {_ranges(ranges, 4)}"
+    if changes:
+        text += ", with " + _listed([f"{KINDS[x.kind]} at {x.eps:.4g}" for x in changes[:SHOWN_STATES]])
+    return f"{text}." + f" {branch.ending}" * (not branch.complete)
+
+
+def _changes(found: Survey) -> str:
+    if found.followed is None:
+        return f"No state was followed through eps: {found.journal.omitted[found.label]}"
+    name = named(found.followed).partition(" (")[0]
+    return f"At {found.label}, the {name} state {_history(found.branches[found.label])}"
+
+
+def _full_changes(found: Survey) -> str:
+    if FULL not in found.branches:
+        return ""
+    subject = "it" if found.followed else "the state"
+    text = f"In the full network, {subject} {_history(found.branches[FULL])}"
+    true, own = (threshold(found.branches[x]) if x in found.branches else None for x in (FULL, found.label))
+    if true and own and true.eps:
+        text += f" The reduction's value is {_percent(abs(own.eps / true.eps - 1))} off."
+    return text
+
+
+def _agreement(found: Survey) -> str:
+    ranges, omitted = found.agreement, found.journal.omitted
+    if ranges is None:
+        reason = omitted.get(FULL) or omitted.get(COMPARISON) or "the state has no exponent to compare."
+        return f"The full network's locked state was not compared: {reason} {_simulated(found)}".strip()
+    subject = (
+        f"The reduction agrees with the full network to {AGREEMENT:.0%}, in period and leading exponent,"
+    )
+    if not ranges:
+        least = found.errors[found.label].min()
+        return f"{subject} nowhere in this range." + f" At best it is {least:.0%} off." * bool(least < np.inf)
+    inside = any(a <= found.asked.eps <= b for a, b in ranges)
+    return f"{subject} for eps {_ranges(ranges, 2)}." + f" That leaves out eps = {found.asked.eps:g}." * (
+        not inside
+    )
+
+
+def _simulated(found: Survey) -> str:
+    if len(found.runs) < 2:
+        return "Nor was it simulated." * (FULL_RUN in found.journal.omitted)
+    reduced, full = (np.abs(x.order_parameter()) for x in found.runs.values())
+    return (
+        f"In a simulation, the order parameter ends at {reduced[-1]:.3f} in the reduction and {full[-1]:.3f} in "
+        f"the full network, and they differ by at most {np.abs(reduced - full).max():.2g}."
+    )

@@ -1,0 +1,197 @@
+"""Everything that a report computes, each step at a cost that suits the network."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from isophase.api.reduction import Reduction, Terms
+from isophase.dynamics import search
+from isophase.dynamics.layout import Layout
+from isophase.dynamics.results import Branch, LockedState, Trajectory
+from isophase.dynamics.simulation import plan, simulate
+from isophase.dynamics.sweep import sweep
+from isophase.errors import ComputationError, InputWarning
+from isophase.numerics.arrays import TWO_PI, Array
+from isophase.plots.style import FULL
+from isophase.progress import Progress
+from isophase.report import agreement, states
+from isophase.report.journal import Journal, SkippedError
+from isophase.report.settings import Settings, duration
+
+FUNCTIONS, STATES, TERMS, COMPARISON = "coupling functions", "locked states", "error estimates", "comparison"
+REDUCED_RUN, FULL_RUN = "reduced simulation", "full simulation"
+SKETCH_ORDER, SKETCH_TOL = 3, 0.02
+"""Coupling functions that only serve pictures are computed to at most this order and accuracy."""
+MOST_ORDERS = 5
+MAX_FOLLOWED_NODES = 5_000
+MAX_FULL_VARIABLES = 60
+FULL_TOL, SIMULATION_TOL = 1e-4, 1e-7
+CHEAP_ORBIT, LONG_STRIDE = 2e5, 3.0
+"""A full orbit whose mesh intervals times variables cubed exceed the first is followed in longer steps."""
+MAX_FULL_WORK = 2e6
+"""Variables and listed edges, times periods, of a full simulation."""
+MAX_REDUCED_NODES = 200_000
+MOST_SAMPLES, SAMPLE_BUDGET = 801, 4_000_000
+
+
+@dataclass(eq=False)
+class Survey:
+    """What is known so far. `branches`, `errors` and `runs` are by label: "order 2", or "full network".
+
+    `sketch` is the reduction whose coupling functions serve the pictures and the simulation.
+    `errors` are the discrepancies from the full network at the values of eps in `compared`.
+    """
+
+    source: Reduction
+    asked: Settings
+    journal: Journal
+    sketch: Reduction | None = None
+    families: list[states.Family] | None = None
+    branches: dict[str, Branch] = field(default_factory=dict)
+    compared: Array = field(default_factory=lambda: np.zeros(0))
+    errors: dict[str, Array] = field(default_factory=dict)
+    runs: dict[str, Trajectory] = field(default_factory=dict)
+    terms: Terms | None = None
+
+    @property
+    def label(self) -> str:
+        """The label of the reduction itself."""
+        return label_of(self.source)
+
+    @property
+    def agreement(self) -> list[tuple[float, float]] | None:
+        """The ranges of eps in which the reduction agrees with the full network, if that was checked."""
+        if self.label not in self.errors:
+            return None
+        return agreement.agreeing(self.branches[FULL], self.compared, self.errors[self.label])
+
+    @property
+    def followed(self) -> LockedState | None:
+        """The followed state that is nearest to the report's eps."""
+        branch = self.branches.get(self.label)
+        return min(branch.states, key=lambda x: abs(x.eps - self.asked.eps)) if branch else None
+
+
+def label_of(reduction: Reduction) -> str:
+    """What a reduction is called beside its other orders."""
+    return f"order {reduction.order}"
+
+
+def survey(source: Reduction, asked: Settings, journal: Journal) -> Survey:
+    """Run every step."""
+    found = Survey(source, asked, journal)
+    with journal.step(FUNCTIONS, patient=True) as progress:
+        found.sketch = _sketch(source, progress)
+    with journal.step(STATES) as progress, warnings.catch_warnings(record=False):
+        # A start that leads to another state is part of searching.
+        warnings.simplefilter("ignore", InputWarning)
+        _require_followable(source)
+        found.families = states.families(source, found.sketch, asked.eps, asked.near, progress)
+    if asked.near is None:
+        found.asked = replace(asked, near=found.families[0].state.phases if found.families else "sync")
+    if source.network.size > 1:
+        _compare(found, _follow(found))
+    _simulate(found)
+    with journal.step(TERMS):
+        found.terms = source.terms(found.asked.start, asked.eps)
+    return found
+
+
+def _variant(source: Reduction, progress: Progress, **changes: Any) -> Reduction:
+    return Reduction(source.network, **asdict(source._options) | changes, progress=progress)
+
+
+def _sketch(source: Reduction, progress: Progress) -> Reduction:
+    """The source if its coupling functions are known or needed anyway, else the best rough ones."""
+    size = source.network.size
+    known = {"_trees", "_table"} & set(vars(source))
+    if (
+        known
+        or source.method == "isostable"
+        or size > search.MAX_NODES
+        or not source._pointwise_suits(size - 1)
+    ):
+        source._coefficients  # noqa: B018
+        return source
+    tol = max(SKETCH_TOL, source._options.function_tol)
+    for order in range(min(source.order, SKETCH_ORDER), 1, -1):
+        with suppress(ComputationError):
+            sketch = _variant(source, progress, order=order, function_tol=tol)
+            sketch._trees  # noqa: B018
+            return sketch
+    sketch = _variant(source, progress, order=1)
+    sketch._trees  # noqa: B018
+    return sketch
+
+
+def _require_followable(source: Reduction) -> None:
+    if source.network.size > MAX_FOLLOWED_NODES:
+        raise SkippedError(
+            f"it is too costly for a report above {MAX_FOLLOWED_NODES:,} nodes. Ask for it with `locked` or `sweep`."
+        )
+
+
+def _follow(found: Survey) -> list[Reduction]:
+    """Follow the state at each order and in the full network, and return the reductions."""
+    source, asked, journal = found.source, found.asked, found.journal
+    lower = range(
+        max(1, source.order + 1 - MOST_ORDERS), source.order * (source.network.size <= MAX_FOLLOWED_NODES)
+    )
+    reductions = [*(_variant(source, journal.progress, order=k) for k in lower), source]
+    for reduction in reductions:
+        with journal.step(label_of(reduction), patient=reduction is source) as progress:
+            _require_followable(source)
+            found.branches[label_of(reduction)] = reduction.sweep(asked.span, asked.near, progress=progress)
+    with journal.step(FULL) as progress:
+        variables = Layout(source.network).dimension
+        if variables > MAX_FULL_VARIABLES:
+            raise SkippedError(
+                f"its periodic orbit has {variables:,} variables, which is too costly for a report (the limit "
+                f"is {MAX_FULL_VARIABLES})."
+            )
+        intervals = source.network.size * max(x._states.mesh.intervals for x in source.cycles)
+        stride = 1.0 if intervals * variables**3 <= CHEAP_ORBIT else LONG_STRIDE
+        found.branches[FULL] = sweep(
+            source.network, asked.span, asked.near, "eps", None, FULL_TOL, progress, stride=stride
+        )
+    return reductions
+
+
+def _compare(found: Survey, reductions: list[Reduction]) -> None:
+    targets = agreement.comparable(found.branches[FULL]) if FULL in found.branches else []
+    if not targets:
+        return
+    found.compared = np.array([x.eps for x in targets])
+    # What there is to warn of was said when each branch was followed.
+    with found.journal.step(COMPARISON) as progress, warnings.catch_warnings(action="ignore"):
+        for k, reduction in enumerate(reversed(reductions)):
+            errors = []
+            for state in targets:
+                progress(COMPARISON, (k + len(errors) / len(targets)) / len(reductions))
+                errors.append(agreement.discrepancy(reduction, state))
+            found.errors = {label_of(reduction): np.array(errors), **found.errors}
+
+
+def _simulate(found: Survey) -> None:
+    network, period = found.source.network, TWO_PI / found.source.omega
+    time = found.asked.time or duration(found.followed, period)
+    found.asked = asked = replace(found.asked, time=time)
+    samples = int(np.clip(SAMPLE_BUDGET // network.size, 21, MOST_SAMPLES))
+    with found.journal.step(REDUCED_RUN) as progress:
+        if found.sketch is None:
+            raise SkippedError("it needs the coupling functions.")
+        if network.size > MAX_REDUCED_NODES:
+            raise SkippedError(
+                f"it is too costly for a report above {MAX_REDUCED_NODES:,} nodes. Use `simulate`."
+            )
+        run = found.sketch.simulate(asked.eps, asked.start, time, samples=samples, progress=progress)
+        found.runs[label_of(found.sketch)] = run
+    with found.journal.step(FULL_RUN) as progress:
+        work = Layout(network).dimension + sum(x.entries.nnz for x in network._weights)
+        if work * time / period > MAX_FULL_WORK:
+            raise SkippedError("it is too costly for a report at this size. Use `simulate --method full`.")
+        request = plan(network, asked.eps, asked.start, time, samples, 0, SIMULATION_TOL, progress)
+        found.runs[FULL] = replace(simulate(network, request, None, averaged=True), states=None)
