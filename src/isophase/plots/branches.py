@@ -1,6 +1,7 @@
 """A locked state's exponents along its branch."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,8 @@ PARTS = {"real": "leading exponent, real part", "imaginary": "leading exponent, 
 def exponents(branches: Branch | Mapping[str, Branch], *, part: str = "real", ax: Axes | None = None) -> Axes:
     """The leading exponent along a branch, or along each of a mapping from labels.
 
-    `part` is "real" or "imaginary". Diamonds mark the bifurcations. The label "full network" is black.
+    `part` is "real" or "imaginary". Diamonds mark the bifurcations, and a line is dotted beyond the
+    reach of its series. The label "full network" is black.
     """
     if part not in PARTS:
         raise InputError(f"part: unknown part '{part}'. {suggest(str(part), PARTS)}")
@@ -24,10 +26,14 @@ def exponents(branches: Branch | Mapping[str, Branch], *, part: str = "real", ax
     for label, branch, colour in items:
         leading = np.array([x.exponents[0] if len(x.exponents) else np.nan for x in branch.states], complex)
         values = leading.real if part == "real" else np.abs(leading.imag)
-        marker, width = ("o", 1.0) if colour == INK else ("", 1.8)
-        ax.plot(
-            branch.values, values, color=colour, label=label, marker=marker, markersize=3.5, linewidth=width
-        )
+        style: dict[str, Any] = {"color": colour, "linewidth": 1.0 if colour == INK else 1.8}
+        beyond = np.array([(x.decay or 0.0) >= 1 for x in branch.states])
+        within = np.where(beyond, np.nan, values)
+        ax.plot(branch.values, within, "o-" if colour == INK else "-", label=label, markersize=3.5, **style)
+        if beyond.any():
+            joined = np.convolve(beyond, np.ones(3))[1:-1] > 0
+            ax.plot(branch.values, np.where(joined, values, np.nan), linestyle=(0, (1, 0.8)), **style)
+
         marked = [any(x is y.state for y in branch.bifurcations) for x in branch.states]
         ax.plot(branch.values[marked], values[marked], "D", color=colour, markerfacecolor="white", zorder=3)
     parameter = items[0][1].parameter

@@ -1,5 +1,6 @@
 """What the pictures share: colours, names as plain text, ticks in pi, and lines on a circle."""
 
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -52,8 +53,11 @@ def labelled(results: Result | Mapping[str, Result], kind: type, name: str) -> l
         raise InputError(f"{name}: there is nothing to draw. Give at least one {kind.__name__}.")
     for _, result in items:
         require(result, kind, name)
-    coloured = [label for label, _ in items if label != FULL]
-    return [(plain(k), x, INK if k == FULL else colour(coloured.index(k))) for k, x in items]
+    places = {label: k for k, label in enumerate(x for x, _ in items if x != FULL)}
+    # An order keeps its colour from picture to picture.
+    orders = {x: int(match[1]) - 1 for x in places if (match := re.fullmatch(r"order (\d+)\W*", str(x)))}
+    places = orders if len(set(orders.values())) == len(places) else places
+    return [(plain(k), x, INK if k == FULL else colour(places[k])) for k, x in items]
 
 
 def colour(index: int) -> str:

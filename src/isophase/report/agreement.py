@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from isophase.api.reduction import Reduction
+from isophase.dynamics.patterns import SAME_PHASE, distance
 from isophase.dynamics.results import Branch, LockedState
 from isophase.errors import ComputationError
 from isophase.numerics.arrays import Array
@@ -23,10 +24,14 @@ def comparable(full: Branch) -> list[LockedState]:
     ]
 
 
-def discrepancy(reduction: Reduction, full: LockedState) -> float:
-    """The larger relative error of the period and the leading exponent; infinite if there is no such state."""
+def discrepancy(reduction: Reduction, branch: Branch | None, full: LockedState) -> float:
+    """The larger relative error of the period and the leading exponent; infinite without such a state."""
+    # A pattern fixed by symmetry was solved for on the branch, and its terms serve every eps.
+    known = (
+        x.phases for x in (branch.states if branch else ()) if distance(x.phases, full.phases) < SAME_PHASE
+    )
     try:
-        state = reduction.locked_state(full.eps, full.phases)
+        state = reduction.locked_state(full.eps, next(known, full.phases))
     except ComputationError:
         return np.inf
     # Each side's leader is matched to the other's nearest, since close real parts may swap places.
@@ -35,7 +40,7 @@ def discrepancy(reduction: Reduction, full: LockedState) -> float:
 
 
 def agreeing(full: Branch, strengths: Array, errors: Array) -> list[tuple[float, float]]:
-    """The ranges of eps in which the errors, known at `strengths` along the branch, are within `AGREEMENT`."""
+    """The ranges of eps where the errors, known at `strengths` along the branch, are within `AGREEMENT`."""
     ranges = []
     for good, run in groupby(range(len(errors)), lambda k: errors[k] <= AGREEMENT):
         if good:

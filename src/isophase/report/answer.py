@@ -23,7 +23,7 @@ SHOWN_PHASES, SHOWN_STATES = 6, 4
 
 
 def answer(found: Survey) -> list[str]:
-    """Which states are stable, where that changes, and how far the reduction holds: a sentence or two each."""
+    """Which states are stable, where that changes, and how far the reduction holds."""
     if found.source.network.size == 1:
         return [_alone(found)]
     lines = [_stable_states(found), _changes(found), _full_changes(found), _agreement(found)]
@@ -73,7 +73,7 @@ def _alone(found: Survey) -> str:
     periods = "".join(
         f" At eps = {x.state.eps:g} its period is {x.state.period:.7g}." for x in found.families or ()
     )
-    return f"The network is one oscillator, of period {found.source.cycles[0].period:.7g}, with none to lock to.{periods}"
+    return f"The network is one oscillator, of period {found.source.cycles[0].period:.7g}.{periods}"
 
 
 def _stable_states(found: Survey) -> str:
@@ -84,7 +84,7 @@ def _stable_states(found: Survey) -> str:
         if not found.families:
             return f"{at} no locked state was found near the phases tried; the nodes may drift apart."
         state = found.families[0].state
-        return f"{at} the {named(state)} state is {verdict(state)}. A network this large is not searched for others."
+        return f"{at} the {named(state)} state is {verdict(state)}. Other states were not sought."
     if not found.families:
         return f"{at} no locked state was found: the nodes drift apart."
     stable = [x for x in found.families if x.state.stable]
@@ -161,6 +161,6 @@ def _simulated(found: Survey) -> str:
         return "Nor was it simulated." * (FULL_RUN in found.journal.omitted)
     reduced, full = (np.abs(x.order_parameter()) for x in found.runs.values())
     return (
-        f"In a simulation, the order parameter ends at {reduced[-1]:.3f} in the reduction and {full[-1]:.3f} in "
-        f"the full network, and they differ by at most {np.abs(reduced - full).max():.2g}."
+        f"In a simulation, the order parameter ends at {reduced[-1]:.3f} in the reduction and "
+        f"{full[-1]:.3f} in the full network, and they differ by at most {np.abs(reduced - full).max():.2g}."
     )

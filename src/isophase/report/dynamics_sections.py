@@ -33,12 +33,16 @@ def _missing(found: Survey, *steps: str) -> Iterator[Block]:
 def stability(found: Survey) -> Iterator[Block]:
     """The followed state's exponents and bifurcations, at each order and in the full network."""
     if found.branches:
-        caption = "The state is stable where the real part is below zero. Diamonds are bifurcations."
+        caption = (
+            "The state is stable below zero. Diamonds are bifurcations, and lines are dotted beyond the "
+            "reach of their series."
+        )
         yield Picture(drawn(partial(_exponents, found)), caption)
     if found.errors:
         caption = (
             "The larger relative error of the period and the leading exponent, against the full network."
         )
+        caption += f" The shading is where {found.label} is within {AGREEMENT:.0%}." * bool(found.agreement)
         yield Picture(drawn(partial(_discrepancies, found)), caption)
     if found.branches:
         rows = [row for label, x in found.branches.items() for row in _bifurcations(label, x)]
@@ -55,9 +59,7 @@ def _exponents(found: Survey, ax: Axes) -> None:
 
 
 def _discrepancies(found: Survey, ax: Axes) -> None:
-    labels = [x for x in found.branches if x != FULL]
-    for label, errors in found.errors.items():
-        colour = style.colour(labels.index(label)) if label in labels else style.FAINT
+    for label, errors, colour in style.labelled(found.errors, np.ndarray, "errors"):
         ax.semilogy(found.compared, np.clip(100 * errors, 1e-4, None), ".-", color=colour, label=label)
     ax.axhline(100 * AGREEMENT, color=style.INK, linewidth=0.8, linestyle="--")
     for low, high in found.agreement or ():
@@ -133,8 +135,8 @@ def _slider(found: Survey) -> Slider:
         (f"{x:.4g}", drawn(partial(plots.phase_plane, found.sketch, x), SQUARE, PLANE)) for x in strengths
     ]
     caption = (
-        f"The phase plane at {label_of(found.sketch)}, with its nullclines. Filled dots are stable states, and "
-        "hollow ones unstable. Detail finer than about 0.03 radians is not resolved."
+        f"The phase plane at {label_of(found.sketch)}, with its nullclines. Filled dots are stable "
+        "states, and hollow ones unstable. Detail finer than about 0.03 radians is not resolved."
     )
     return Slider(frames, strengths.index(eps), caption)
 

@@ -10,13 +10,10 @@ from isophase.model.printing import as_call
 from isophase.numerics.expression import Expr, walk
 from isophase.reduction.functions import ARGUMENTS, NODE_NAMES, CouplingFunction
 
-GREEK = dict(
-    zip(
-        "alpha beta gamma delta epsilon eps zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega".split(),  # noqa: SIM905
-        "αβγδεεζηθκλμνξπρστφχψω",
-        strict=True,
-    )
+_LETTERS = (
+    "alpha beta gamma delta epsilon eps zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi psi omega"
 )
+GREEK = dict(zip(_LETTERS.split(), "αβγδεεζηθκλμνξπρστφψω", strict=True))
 LONGEST = 12_000
 """Characters of markup above which a part of an expression is shown as dots."""
 _SUM, _SIGNED, _PRODUCT, _FRACTION, _ATOM = range(5)

@@ -79,6 +79,6 @@ def _subtitle(found: Survey) -> str:
     }
     first, last = found.asked.span
     return (
-        f"{size:,} node{'s' * (size > 1)} · {source.method}, order {source.order}{detail.get(source.method, '')}"
-        f" · ε from {first:g} to {last:g}"
+        f"{size:,} node{'s' * (size > 1)} · {source.method}, order {source.order}"
+        f"{detail.get(source.method, '')} · ε from {first:g} to {last:g}"
     )

@@ -1,6 +1,6 @@
 """The locked states that a report lists, one for each family of relabellings."""
 
-from contextlib import suppress
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from isophase.api.reduction import Reduction
 from isophase.dynamics import search
 from isophase.dynamics.patterns import distance, splay, symmetries
 from isophase.dynamics.results import LockedState
-from isophase.errors import ComputationError
+from isophase.errors import AccuracyWarning, ComputationError, warn
 from isophase.numerics.arrays import Array
 from isophase.plots.field import field_at
 from isophase.progress import Progress
@@ -58,8 +58,14 @@ def _solved(source: Reduction, eps: float, seeds: list[Any], progress: Progress)
     found = []
     for k, seed in enumerate(seeds):
         progress("locked states", k / len(seeds))
-        with suppress(ComputationError):
-            found.append(source.locked_state(eps, seed))
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                found.append(source.locked_state(eps, seed))
+        except ComputationError:
+            continue
+        # A start that leads to another state is part of searching, so only accuracy is warned of.
+        for entry in (x for x in caught if x.category is AccuracyWarning):
+            warn(f"for the {found[-1].name} state, {entry.message}", AccuracyWarning)
     return found
 
 

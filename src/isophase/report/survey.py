@@ -13,7 +13,7 @@ from isophase.dynamics.layout import Layout
 from isophase.dynamics.results import Branch, LockedState, Trajectory
 from isophase.dynamics.simulation import plan, simulate
 from isophase.dynamics.sweep import sweep
-from isophase.errors import ComputationError, InputWarning
+from isophase.errors import ComputationError
 from isophase.numerics.arrays import TWO_PI, Array
 from isophase.plots.style import FULL
 from isophase.progress import Progress
@@ -85,9 +85,7 @@ def survey(source: Reduction, asked: Settings, journal: Journal) -> Survey:
     found = Survey(source, asked, journal)
     with journal.step(FUNCTIONS, patient=True) as progress:
         found.sketch = _sketch(source, progress)
-    with journal.step(STATES) as progress, warnings.catch_warnings(record=False):
-        # A start that leads to another state is part of searching.
-        warnings.simplefilter("ignore", InputWarning)
+    with journal.step(STATES) as progress:
         _require_followable(source)
         found.families = states.families(source, found.sketch, asked.eps, asked.near, progress)
     if asked.near is None:
@@ -130,7 +128,7 @@ def _sketch(source: Reduction, progress: Progress) -> Reduction:
 def _require_followable(source: Reduction) -> None:
     if source.network.size > MAX_FOLLOWED_NODES:
         raise SkippedError(
-            f"it is too costly for a report above {MAX_FOLLOWED_NODES:,} nodes. Ask for it with `locked` or `sweep`."
+            f"it is too costly for a report above {MAX_FOLLOWED_NODES:,} nodes. Use `locked` or `sweep`."
         )
 
 
@@ -149,8 +147,8 @@ def _follow(found: Survey) -> list[Reduction]:
         variables = Layout(source.network).dimension
         if variables > MAX_FULL_VARIABLES:
             raise SkippedError(
-                f"its periodic orbit has {variables:,} variables, which is too costly for a report (the limit "
-                f"is {MAX_FULL_VARIABLES})."
+                f"its periodic orbit has {variables:,} variables, which is too costly for a report "
+                f"(the limit is {MAX_FULL_VARIABLES})."
             )
         intervals = source.network.size * max(x._states.mesh.intervals for x in source.cycles)
         stride = 1.0 if intervals * variables**3 <= CHEAP_ORBIT else LONG_STRIDE
@@ -171,7 +169,9 @@ def _compare(found: Survey, reductions: list[Reduction]) -> None:
             errors = []
             for state in targets:
                 progress(COMPARISON, (k + len(errors) / len(targets)) / len(reductions))
-                errors.append(agreement.discrepancy(reduction, state))
+                errors.append(
+                    agreement.discrepancy(reduction, found.branches.get(label_of(reduction)), state)
+                )
             found.errors = {label_of(reduction): np.array(errors), **found.errors}
 
 
