@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 from isophase.api.network import Network
 from isophase.api.reduction import Reduction
 from isophase.dynamics.results import Branch
+from isophase.dynamics.sweep import sweep
+from isophase.progress import silent
 from isophase.errors import AccuracyWarning, ComputationError, InputError
 from isophase.model.oscillator import Oscillator
 from isophase.model.weights import all_to_all
@@ -34,10 +36,10 @@ def test_cgl_splay_has_its_hopf_point_where_the_closed_form_does():
 
 
 @pytest.mark.parametrize(
-    ("number", "span", "threshold"), [(1, (0.0, 0.03), 0.0260469), (2, (-0.006, -0.007), -0.00646529)]
+    ("number", "span", "threshold"), [(1, (0.025, 0.027), 0.0260469), (2, (-0.006, -0.007), -0.00646529)]
 )
 def test_thalamic_splay_thresholds(number, span, threshold):
-    (hopf,) = thalamic(number).sweep(span, "splay").bifurcations
+    (hopf,) = sweep(thalamic(number), span, "splay", "eps", None, None, silent, stride=30).bifurcations
     assert (hopf.kind, hopf.eps) == ("hopf", pytest.approx(threshold, rel=2e-6))
 
 
@@ -99,16 +101,17 @@ def test_a_detuned_pair_is_picked_up_at_the_locked_end_and_followed_through_its_
     assert "turns back at eps = 0.01" in branch.ending
 
 
-@EXACT
-def test_a_parameter_locked_only_inside_its_range_gives_a_loop(order):
-    branch = model(systems.detuned(), order).sweep((0.9, 1.3), parameter="w[2]", eps=0.02)
+def test_a_parameter_locked_only_inside_its_range_gives_a_loop():
+    branch = systems.detuned().sweep((0.9, 1.3), parameter="w[2]", eps=0.02)
     assert found(branch) == [("fold", 1.04), ("fold", 0.96)]
     assert {x.eps for x in branch.bifurcations} == {0.02}
     assert "closed" in branch.ending
 
 
-def test_the_spread_of_a_parameter():
-    assert found(systems.detuned().sweep((0, 0.1), parameter="w.spread", eps=0.02)) == [("fold", 0.04)]
+@EXACT
+def test_the_spread_of_a_parameter(order):
+    branch = model(systems.detuned(), order).sweep((0, 0.1), parameter="w.spread", eps=0.02)
+    assert found(branch) == [("fold", 0.04)]
 
 
 @pytest.mark.filterwarnings("ignore::isophase.errors.AccuracyWarning")

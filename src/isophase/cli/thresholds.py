@@ -59,7 +59,9 @@ def run(args: Namespace, progress: Progress) -> Answer:
     for done, case in enumerate(cases):
         column: list[dict[str, Any]] = []
         for choice in rows:
-            progress(f"{case.title}, {_label(choice)}", (done + len(column) / len(rows)) / len(cases))
+            progress(
+                f"following {case.title}, {_label(choice)}", (done + len(column) / len(rows)) / len(cases)
+            )
             column.append({**choice, **_threshold(case, choice, args.tol)})
         for entry in column[1:]:
             known = entry["eps"] is not None and column[0]["eps"]
@@ -109,23 +111,26 @@ def _threshold(case: _Case, choice: Mapping[str, Any], tol: float | None) -> dic
         except ComputationError as error:
             found = {"eps": None, "failure": str(error)}
             warnings.warn(str(error), AccuracyWarning, stacklevel=2)
-    for warning in caught:
-        if "beyond the reach" not in str(warning.message):  # The table has a mark for that.
-            message = f"{case.title}, {_label(choice)}: {warning.message}"
-            warnings.warn(message, warning.category, stacklevel=2)
+    for x in caught:
+        warnings.warn(f"{case.title}, {_label(choice)}: {x.message}", x.category, stacklevel=2)
     return found
 
 
 def _first_change(model: Network | Reduction, case: _Case, tol: float | None) -> dict[str, Any]:
     (first, last), near = case.span, case.near
     for span in [(first, last), *[(last, FURTHER * last)] * (first == 0)]:
-        branch = model.sweep(span, near, tol=tol)
-        for x in (x for x in branch.bifurcations if x.changes_stability):
-            return {"eps": x.eps, "kind": x.kind, "error": x.error, "beyond_reach": (x.state.decay or 0) >= 1}
-        near = branch.states[-1]
-        if near.eps != last:
+        with warnings.catch_warnings(record=True) as caught:
+            branch = model.sweep(span, near, tol=tol)
+        for x in caught:
+            # The entry itself says how far the branch got, and whether the series reaches there.
+            if str(x.message) != branch.ending and "beyond the reach" not in str(x.message):
+                warnings.warn(x.message, stacklevel=2)
+        for point in (x for x in branch.bifurcations if x.changes_stability):
+            beyond = (point.state.decay or 0.0) >= 1
+            return {"eps": point.eps, "kind": point.kind, "error": point.error, "beyond_reach": beyond}
+        if (near := branch.states[-1]).eps != last:
             break
-    return {"eps": None, "searched_to": near.eps}
+    return {"eps": None, "searched_to": near.eps, "ending": branch.ending}
 
 
 def _cell(entry: Mapping[str, Any]) -> str:

@@ -5,8 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from isophase.cycle.finder import find_cycle
+from isophase.cycle.finder import _continued, find_cycle
 from isophase.cycle.limit_cycle import Cycle
+from isophase.model.essential import essential
 from isophase.model.network import NetworkModel
 from isophase.model.wiring import Population
 from isophase.progress import Progress, silent
@@ -26,6 +27,17 @@ def cycles_of(
             for x, guess in zip(network._populations, guesses, strict=True)
         )
     return _CYCLES[network]
+
+
+def persist(cycles: Sequence[Cycle], network: NetworkModel) -> bool:
+    """Whether each of a like network's cycles leads to a stable one in this network."""
+
+    def persists(cycle: Cycle, population: Population) -> bool:
+        with np.errstate(all="ignore"):
+            return _continued(essential(population.source).oscillator, cycle) is not None
+
+    pairs = zip(cycles, network._populations, strict=True)
+    return network in _CYCLES or all(_is_cycle_of(*x) or persists(*x) for x in pairs)
 
 
 def _is_cycle_of(cycle: Cycle, population: Population) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from isophase import limits
 from isophase.cycle.limit_cycle import Cycle
-from isophase.cycle.populations import cycles_of
+from isophase.cycle.populations import cycles_of, persist
 from isophase.dynamics.full_newton import AIM, NOISE, Guess, OrbitSolver, fitted
 from isophase.dynamics.layout import Layout
 from isophase.dynamics.results import LockedState
@@ -76,7 +76,10 @@ class FullSystem:
         return self._point(Guess(Orbit(curve, float(np.exp(blend[size]))), phases, value), normal)
 
     def _waveforms(self, value: float) -> Waveforms:
-        self._cycles = cycles_of(self._family.at(value)[0], self._cycles)
+        """The yardstick for phases. Where a lone node's cycle is lost, the last one serves on."""
+        network = self._family.at(value)[0]
+        if not self._cycles or persist(self._cycles, network):
+            self._cycles = cycles_of(network, self._cycles)
         return Waveforms(self._layout, self._cycles)
 
     def _require_memory(self, mesh: Mesh) -> None:

@@ -103,7 +103,7 @@ class ReducedSystem:
                 self._matrix = matrix
             strength = _magnitude(matrix)
             error = max(local.velocity_error, 4 * noise)
-            settled = size <= max(min(SLACK * error, SETTLED * strength), 4 * noise)
+            settled = size <= max(min(SLACK * error, SETTLED * strength), 4 * noise, 4 * local.noise)
             setbacks, best = setbacks + (size > max(0.9 * best, previous)), min(size, best)
             if settled or (setbacks > 1 and size <= SLACK * error / 4):
                 return _describe(value, coordinates, eps, flow, local, matrix, max(size, 2 * error), scale)

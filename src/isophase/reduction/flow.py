@@ -14,7 +14,8 @@ class Linearisation:
     `velocity_error` and `jacobian_error` estimate the absolute error of any entry that comes from
     resolution and rounding. `decay` estimates the ratio between successive orders of the series:
     at 1 or more, eps is beyond its reach. `truncation` estimates the absolute error in the
-    Jacobian that comes from cutting the series.
+    Jacobian that comes from cutting the series. `noise` is the part of `velocity_error` that changes
+    at random from one state to the next.
     """
 
     velocity: Array
@@ -23,6 +24,7 @@ class Linearisation:
     jacobian_error: float
     decay: float
     truncation: float
+    noise: float
 
 
 class Flow(Protocol):

@@ -26,7 +26,7 @@ from isophase.reduction.options import Options
 from isophase.reduction.order_tables import TooLargeError
 from isophase.reduction.phase_table import PhaseTable, tabulate_phases
 from isophase.reduction.pointwise import Pointwise
-from isophase.reduction.series_flow import SeriesFlow
+from isophase.reduction.series_flow import FOURIER, ROUNDING, SeriesFlow
 from isophase.reduction.smoothness import require_smooth
 from isophase.reduction.system import System, in_variables
 from isophase.reduction.tabulation import TreeTables, tabulate
@@ -40,7 +40,6 @@ POINTWISE_WORK = 3e7
 SHARPENING_WORK = 2e10
 SHARPEST_SHARE = 0.1
 """A function's accuracy is a mean over all phases, and its error is about ten times that at the worst."""
-FOURIER = "the length of the Fourier series (see function_tol)"
 LIFT_ORDER = 3
 Coefficients = TypeVar("Coefficients", TreeTables, PhaseTable)
 
@@ -159,7 +158,7 @@ class ReducedModel:
 
     @cached_property
     def _pointwise_flow(self) -> SeriesFlow:
-        return self._flow_of(self._pointwise, self.tol, "rounding")
+        return self._flow_of(self._pointwise, self.tol, ROUNDING)
 
     @cached_property
     def _function_flow(self) -> SeriesFlow:

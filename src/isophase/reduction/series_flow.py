@@ -11,6 +11,8 @@ from isophase.reduction.flow import Linearisation
 from isophase.reduction.terms import SAMPLED_DIRECTIONS, USELESS_ERROR, Evaluation, Evaluator
 from isophase.reduction.truncation import decay_and_remainder
 
+ROUNDING, FOURIER = "rounding", "the length of the Fourier series (see function_tol)"
+"""What limits the accuracy of the pointwise terms, and of the coupling functions."""
 DENSE_LIMIT = 600
 """The largest dimension whose Jacobian is formed."""
 
@@ -62,9 +64,9 @@ class SeriesFlow:
         self.judge(found, together=True)
         decay, truncation = self.reach(np.maximum(gains, found.errors[1]))
         velocity_error, jacobian_error = found.errors.sum(axis=1)
-        return Linearisation(
-            self._summed(state, found.values), jacobian, velocity_error, jacobian_error, decay, truncation
-        )
+        noise = found.errors[0][found.relative_errors > self.tol].sum() if self.limit == ROUNDING else 0.0
+        velocity = self._summed(state, found.values)
+        return Linearisation(velocity, jacobian, velocity_error, jacobian_error, decay, truncation, noise)
 
     def reach(self, sizes: Array) -> tuple[float, float]:
         """The decay of the series and the size of what it leaves out, from the size of each order."""
