@@ -123,8 +123,9 @@ def machine() -> str:
     name = next(
         (x.partition(":")[2].strip() for x in lines if x.startswith("model name")), platform.machine()
     )
+    memory = psutil.virtual_memory().total / 2**30
     return (
-        f"{name}, {os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GB, {platform.system()}; "
+        f"{name}, {os.cpu_count()} cores, {memory:.0f} GB, {platform.system()}; "
         f"Python {platform.python_version()}, NumPy {version('numpy')}, SciPy {version('scipy')}."
     )
 

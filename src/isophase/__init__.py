@@ -1,7 +1,7 @@
 """Phase equations with N-body interactions, to any order, for networks of oscillators.
 
-The names in `__all__`, and those of `isophase.plots`, are the public API. They are imported on
-first use, so that the command starts at once.
+The names in `__all__`, and those of `isophase.plots` and `isophase.report`, are the public API.
+They are imported on first use, so that the command starts at once.
 """
 
 from importlib import import_module
@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from isophase.api.diagram import stability_diagram
+    from isophase.api.diagram_columns import Diagram
     from isophase.api.network import Network
     from isophase.api.reduction import Reduction, Terms, reduce
+    from isophase.api.table import build_table
     from isophase.cycle.finder import find_cycle
     from isophase.cycle.limit_cycle import Cycle
     from isophase.cycle.matching import match_period
@@ -26,9 +29,13 @@ if TYPE_CHECKING:
     from isophase.model.weights import all_to_all, chain, ring, star
     from isophase.reduction.functions import CouplingFunction
 
+_SUBPACKAGES = ("plots", "report")
 _HOMES = {
+    "api.diagram": "stability_diagram",
+    "api.diagram_columns": "Diagram",
     "api.network": "Network",
     "api.reduction": "Reduction Terms reduce",
+    "api.table": "build_table",
     "cycle.finder": "find_cycle",
     "cycle.limit_cycle": "Cycle",
     "cycle.matching": "match_period",
@@ -51,6 +58,7 @@ __all__ = [
     "Coupling",
     "CouplingFunction",
     "Cycle",
+    "Diagram",
     "Heterogeneity",
     "InputError",
     "InputWarning",
@@ -62,6 +70,7 @@ __all__ = [
     "Terms",
     "Trajectory",
     "all_to_all",
+    "build_table",
     "chain",
     "find_cycle",
     "load",
@@ -73,13 +82,14 @@ __all__ = [
     "response_series",
     "ring",
     "save",
+    "stability_diagram",
     "star",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("isophase.plots")
+    if name in _SUBPACKAGES:
+        return import_module(f"isophase.{name}")
     for home, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"isophase.{home}"), name)
@@ -87,4 +97,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "plots"]
+    return [*__all__, *_SUBPACKAGES]

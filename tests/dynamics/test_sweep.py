@@ -8,10 +8,10 @@ from isophase.api.network import Network
 from isophase.api.reduction import Reduction
 from isophase.dynamics.results import Branch
 from isophase.dynamics.sweep import sweep
-from isophase.progress import silent
 from isophase.errors import AccuracyWarning, ComputationError, InputError
 from isophase.model.oscillator import Oscillator
 from isophase.model.weights import all_to_all
+from isophase.progress import silent
 
 EXACT = pytest.mark.parametrize("order", [None, 1])
 

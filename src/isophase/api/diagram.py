@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
@@ -15,7 +14,7 @@ from isophase.dynamics.locked import as_tolerance
 from isophase.dynamics.patterns import as_phases
 from isophase.dynamics.sweep import _as_span
 from isophase.dynamics.system import Model, network_of
-from isophase.errors import AccuracyWarning, ComputationError, InputError
+from isophase.errors import AccuracyWarning, ComputationError, InputError, warn
 from isophase.execution.executor import Failure, make_executor
 from isophase.execution.store import open_store
 from isophase.model.network import NetworkModel
@@ -74,7 +73,7 @@ def stability_diagram(
 def _as_values(values: Any, parameter: str) -> list[float]:
     """The distinct values, in increasing order."""
     place = f"the values of {parameter}"
-    if isinstance(values, str) or not np.iterable(values) or not hasattr(values, "__len__"):
+    if isinstance(values, str) or not isinstance(values, Sized) or not np.iterable(values):
         raise InputError(f"{place}: expected a list of numbers, such as numpy.linspace(0, 1, 21).")
     if not 1 <= len(values) <= MAX_VALUES:
         raise InputError(f"{place}: there are {len(values):,}. Give from 1 to {MAX_VALUES:,}.")
@@ -115,8 +114,6 @@ def _judge(columns: Sequence[Column], parameter: str) -> None:
     if failed := [x for x in columns if x.failure is not None]:
         if len(failed) == len(columns):
             raise ComputationError(summary(failed, "failed", failed[0].failure))
-        warnings.warn(summary(failed, "failed", failed[0].failure), AccuracyWarning, stacklevel=3)
+        warn(summary(failed, "failed", failed[0].failure), AccuracyWarning)
     if warned := [x for x in columns if x.warnings]:
-        warnings.warn(
-            summary(warned, "came with warnings", warned[0].warnings[0]), AccuracyWarning, stacklevel=3
-        )
+        warn(summary(warned, "came with warnings", warned[0].warnings[0]), AccuracyWarning)

@@ -16,7 +16,7 @@ from isophase.cycle.populations import _is_cycle_of, cycles_of
 from isophase.dynamics.results import Branch, LockedState
 from isophase.dynamics.sweep import sweep
 from isophase.dynamics.system import NotLockedError
-from isophase.errors import AccuracyWarning, InputWarning
+from isophase.errors import AccuracyWarning, InputWarning, warn
 from isophase.model.network import NetworkModel
 from isophase.numerics.arrays import Array
 from isophase.progress import silent
@@ -58,9 +58,10 @@ class Column:
     @staticmethod
     def from_data(data: Mapping[str, Any]) -> Column:
         """The column that `dataclasses.asdict` gave these data."""
+        ranges: dict[str, Any] = {x: tuple((float(a), float(b)) for a, b in data[x]) for x in RANGES}
         return Column(
             float(data["value"]),
-            **{name: tuple((float(a), float(b)) for a, b in data[name]) for name in RANGES},
+            **ranges,
             bifurcations=tuple(
                 Boundary(str(x["kind"]), float(x["eps"]), float(x["error"]), bool(x["changes_stability"]))
                 for x in data["bifurcations"]
@@ -120,7 +121,7 @@ class ColumnJob:
                 fields = _summary(sweep(model, self.span, self.near, "eps", None, self.tol, silent))
             except NotLockedError as error:
                 fields = {}
-                warnings.warn(str(error), AccuracyWarning, stacklevel=1)
+                warn(str(error), AccuracyWarning)
         ours = [str(x.message) for x in caught if issubclass(x.category, AccuracyWarning | InputWarning)]
         data = asdict(Column(value, **fields, warnings=tuple(dict.fromkeys(ours))))
         del data["failure"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ from isophase.cli import files, options
 from isophase.cli.answer import Answer, Table, listed, number
 from isophase.cli.parser import Parser
 from isophase.cli.subject import read_source
-from isophase.errors import AccuracyWarning, ComputationError, InputError, InputWarning, suggest
+from isophase.errors import AccuracyWarning, ComputationError, InputError, InputWarning, suggest, warn
 from isophase.progress import Progress
 
 if TYPE_CHECKING:
@@ -106,7 +105,7 @@ def _check_accuracy(cycle: Cycle, tol: float | None) -> None:
     if tol is not None and (short := {key: x for key, x in cycle.errors.items() if x > tol}):
         reached = ", ".join(f"{x:.1e} in its {key.replace('_', ' ')}" for key, x in short.items())
         message = f"the cycle has a relative error of {reached}, short of the tolerance {tol:g}."
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
 
 
 def _series(cycle: Cycle, args: Namespace, progress: Progress) -> ResponseSeries | None:
@@ -121,7 +120,7 @@ def _series(cycle: Cycle, args: Namespace, progress: Progress) -> ResponseSeries
     except ComputationError as error:
         if needed:
             raise
-        warnings.warn(f"only the cycle and Z_0 are given: {error}", InputWarning, stacklevel=2)
+        warn(f"only the cycle and Z_0 are given: {error}", InputWarning)
         return None
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+import isophase as ip
 from isophase.cli import files, options
 from isophase.cli.answer import Answer, Table, number, spaced
 from isophase.cli.parser import Parser
@@ -28,39 +28,27 @@ def add_arguments(parser: Parser) -> None:
     parser.option("--eps", options.like("sweep"), "A:B", "the range of eps")
     parser.option("--near", options.like("near"), "PHASES", "the state: sync (default), splay or 0,1,2.5")
     options.add_output(parser, "draw the diagram as .png, .pdf or .svg, or write its ranges as .csv")
-    add_executor(parser)
+    options.add_executor(parser)
     options.add_study(parser)
-
-
-def add_executor(parser: Parser) -> None:
-    """Add the flags that say where the work runs, and where its finished points are kept."""
-    parser.option("--workers", options.whole(1), "N", "local processes (default: one for each core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    parser.add_argument("--store", metavar="FILE", help="keep finished points here, and reuse those in it")
 
 
 def run(args: Namespace, progress: Progress) -> Answer:
     import numpy as np
 
-    from isophase.api.diagram import MAX_VALUES, stability_diagram
+    from isophase.api.diagram import MAX_VALUES
 
     if args.parameter is None or args.range is None:
         raise InputError("a diagram needs a parameter and its range, as in --parameter d --range 0:1.5.")
     if (args.points or 0) > MAX_VALUES:
         raise InputError(f"--points: {args.points:,} is over the limit of {MAX_VALUES:,}. Ask for fewer.")
     files.check_output(args.output, [*PICTURES, ".csv"], args.study, args.network)
-    if (
-        args.output
-        and args.store
-        and len({Path(x).expanduser().resolve() for x in (args.output, args.store)}) < 2
-    ):
-        raise InputError(f"-o {args.output}: this file is the store, and would be lost. Choose another name.")
+    files.check_store(args.store, args.output)
     subject = open_subject(args, progress)
     if (span := args.eps or subject.defaults.get("sweep")) is None:
         raise InputError("--eps is missing. Give its range, as in --eps 0:0.05, or set sweep in [analysis].")
     # Rounding gives 0.3 the same name in the store, whichever grid it comes from.
-    values = [float(f"{x:.14g}") for x in np.linspace(*args.range, args.points or 21)]
-    diagram = stability_diagram(
+    values = [float(f"{x:.14g}") for x in np.linspace(args.range[0], args.range[1], args.points or 21)]
+    diagram = ip.stability_diagram(
         subject.model,
         args.parameter,
         values,
@@ -75,8 +63,8 @@ def run(args: Namespace, progress: Progress) -> Answer:
     if args.output:
         is_table = args.output.lower().endswith(".csv")
         _write(args.output, diagram) if is_table else _draw(args.output, diagram, subject.heading)
-    blocks = [subject.heading, _table(diagram), _failures(diagram), files.written(args.output)]
-    return Answer({**subject.data, **asdict(diagram)}, blocks)
+    data = {**subject.data, **asdict(diagram)}
+    return Answer(data, [subject.heading, _table(diagram), _failures(diagram), files.written(args.output)])
 
 
 def _ranges(ranges: Ranges) -> str:

@@ -32,6 +32,12 @@ def check_output(path: str | None, suffixes: Sequence[str], *sources: str | None
         )
 
 
+def check_store(store: str | None, path: str | None) -> None:
+    """Refuse an output that would replace the store of finished points."""
+    if store and path and Path(store).expanduser().resolve() == Path(path).expanduser().resolve():
+        raise InputError(f"-o {path}: this file is the store, and would be lost. Choose another name.")
+
+
 def _inputs(file: Path, through: tuple[Path, ...]) -> Iterator[Path]:
     """A file, and if it is TOML, all the files that it names."""
     from isophase.io.document import read_document

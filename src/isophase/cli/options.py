@@ -69,6 +69,13 @@ def add_output(parser: Parser, help: str, *, metavar: str = "FILE", default: str
     parser.add_argument("-o", "--output", metavar=metavar, default=default, help=help)
 
 
+def add_executor(parser: Parser) -> None:
+    """Add the flags that say where the work runs, and where its finished points are kept."""
+    parser.option("--workers", whole(1), "N", "local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    parser.add_argument("--store", metavar="FILE", help="keep finished points here, and reuse those in it")
+
+
 def add_study(parser: Parser, *, full: bool = True) -> None:
     """Add the study, and the flags that choose its parameters, its graph and its reduction."""
     parser.add_argument("study", metavar="STUDY", help="a study (.toml), example:NAME, or a saved .h5")

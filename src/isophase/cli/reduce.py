@@ -29,6 +29,7 @@ def add_arguments(parser: Parser) -> None:
         "--table", action="store_true", help="one table over the phase differences, for up to four nodes"
     )
     parser.option("--harmonics", options.whole(1), "M", "show M harmonics of each function (default 4)")
+    options.add_executor(parser)
     options.add_study(parser, full=False)
 
 
@@ -36,11 +37,16 @@ def run(args: Namespace, progress: Progress) -> Answer:
     from isophase.io.saved import SUFFIXES
 
     files.check_output(args.output, SUFFIXES, args.study, args.network)
+    files.check_store(args.store, args.output)
+    if not args.table and (args.workers or args.scheduler or args.store):
+        raise InputError("--workers, --scheduler and --store are for building a table. Add --table.")
     subject = open_subject(args, progress, full=False)
     at = subject.option("at")
     if at is None and args.isostables is not None:
         raise InputError("--isostables goes with --at. Give the phases too.")
     reduction = subject.reduction
+    if args.table:
+        ip.build_table(reduction, workers=args.workers, scheduler=args.scheduler, store=args.store)
     parts = [Answer({**subject.data, "omega": reduction.omega}, [subject.heading])]
     if at is not None:
         parts.append(_terms(subject, at, args))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import isophase as ip
 from isophase.cli.options import settings
-from isophase.errors import InputError, InputWarning
+from isophase.errors import InputError, InputWarning, warn
 from isophase.progress import Progress
 
 if TYPE_CHECKING:
@@ -169,7 +168,7 @@ def _inherit(reduction: Reduction, saved: Reduction) -> None:
         vars(reduction).update(stored)
         return
     cause = f"has {changed[0]} {old[changed[0]]}" if changed else "holds functions for another model or graph"
-    warnings.warn(f"the saved file {cause}, so the reduction is computed anew.", InputWarning, stacklevel=2)
+    warn(f"the saved file {cause}, so the reduction is computed anew.", InputWarning)
 
 
 def _warn_of_unused(given: Mapping[str, Any], method: str) -> None:
@@ -178,4 +177,4 @@ def _warn_of_unused(given: Mapping[str, Any], method: str) -> None:
     for key in CHOICES:
         if key in given and key not in used:
             message = f"--{key.replace('_', '-')} has no effect on the method {method}."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message, InputWarning)

@@ -47,8 +47,9 @@ def run(args: Namespace, progress: Progress) -> Answer:
         "ending": branch.ending,
     }
     heading = subject.heading + ("" if eps is None else f", at eps = {eps:.7g}")
-    blocks = [heading, _states(branch), branch.ending, _bifurcations(branch), files.written(args.output)]
-    return Answer(data, blocks)
+    return Answer(
+        data, [heading, _states(branch), branch.ending, _bifurcations(branch), files.written(args.output)]
+    )
 
 
 def _eps_range(args: Namespace, subject: Subject) -> tuple[float, float]:
@@ -105,6 +106,6 @@ def _write(path: str, branch: Branch) -> None:
     headings += [f"phase_{k + 1}" for k in range(len(branch.states[0].phases))]
     rows = []
     for k, (value, x) in enumerate(zip(branch.values.tolist(), branch.states, strict=True)):
-        leading = [float(part) for z in x.exponents[:1] for part in (z.real, z.imag)] or ["", ""]
+        leading = (float(x.exponents[0].real), float(x.exponents[0].imag)) if x.exponents.size else ("", "")
         rows.append([value, stability(x), kinds.get(k, ""), float(x.period), *leading, *x.phases.tolist()])
     files.write_csv(path, headings, rows)

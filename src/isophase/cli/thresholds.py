@@ -13,7 +13,7 @@ from isophase.cli import options
 from isophase.cli.answer import Answer
 from isophase.cli.parser import Parser
 from isophase.cli.subject import ISOSTABLE_ORDERS, read_source
-from isophase.errors import AccuracyWarning, ComputationError, InputError
+from isophase.errors import AccuracyWarning, ComputationError, InputError, warn
 from isophase.progress import Progress
 
 if TYPE_CHECKING:
@@ -110,9 +110,9 @@ def _threshold(case: _Case, choice: Mapping[str, Any], tol: float | None) -> dic
                 found = _first_change(ip.reduce(case.network, **choice, tol=tol), case, None)
         except ComputationError as error:
             found = {"eps": None, "failure": str(error)}
-            warnings.warn(str(error), AccuracyWarning, stacklevel=2)
+            warn(str(error), AccuracyWarning)
     for x in caught:
-        warnings.warn(f"{case.title}, {_label(choice)}: {x.message}", x.category, stacklevel=2)
+        warn(f"{case.title}, {_label(choice)}: {x.message}", x.category)
     return found
 
 
@@ -124,7 +124,7 @@ def _first_change(model: Network | Reduction, case: _Case, tol: float | None) ->
         for x in caught:
             # The entry itself says how far the branch got, and whether the series reaches there.
             if str(x.message) != branch.ending and "beyond the reach" not in str(x.message):
-                warnings.warn(x.message, stacklevel=2)
+                warn(str(x.message), x.category)
         for point in (x for x in branch.bifurcations if x.changes_stability):
             beyond = (point.state.decay or 0.0) >= 1
             return {"eps": point.eps, "kind": point.kind, "error": point.error, "beyond_reach": beyond}

@@ -122,11 +122,11 @@ def _warn_of_reach(states: Sequence[LockedState], *, through_eps: bool) -> None:
     decays = np.array([x.decay or 0.0 for x in states])
     if not np.any(decays >= 1):
         return
-    where = f"eps = {states[decays.argmax()].eps:.4g}"
-    steps = np.flatnonzero(np.diff(decays >= 1))
+    worst = states[int(decays.argmax())].eps
+    where, steps = f"eps = {worst:.4g}", np.flatnonzero(np.diff(decays >= 1))
     for k in steps[:1] if through_eps else ():
         edge = states[k].eps + (states[k + 1].eps - states[k].eps) * (1 - decays[k]) / np.diff(decays)[k]
-        where = f"the part of the branch from eps = {edge:.3g} to {states[decays.argmax()].eps:.4g}"
+        where = f"the part of the branch from eps = {edge:.3g} to {worst:.4g}"
     warn_beyond_reach(where, decays.max())
 
 

@@ -4,7 +4,7 @@ The variables are the phase differences phi2 ... phiN from node 1, so that locke
 equilibria. No name or text of the user's becomes a name, and the title stays in a comment.
 """
 
-import warnings
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import count
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from isophase.api.reduction import Reduction
-from isophase.errors import AccuracyWarning, InputError
+from isophase.errors import AccuracyWarning, InputError, warn
 from isophase.model.sources import as_number
 from isophase.numerics.arrays import TWO_PI
 from isophase.reduction.flattened import Group, Harmonics, flatten, largest
@@ -50,7 +50,7 @@ def write_ode(reduction: Reduction, path: Path, *, table: bool, eps: float | Non
         message = (
             f"To fit XPPAUT's limits, the exported equations are cut to a relative accuracy of {tol:.1e}."
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning)
     strength = _weak_eps(reduction) if eps is None else as_number(eps, "eps")
     lines = [*_header(reduction, title, max(tol, found.accuracy.max())), f"par eps={strength!r}", *fixed]
     path.write_text("\n".join([*lines, *_equations(reduction), "done", ""]), encoding="ascii")
@@ -63,13 +63,11 @@ def _weak_eps(reduction: Reduction) -> float:
 
 def _header(reduction: Reduction, title: str, accuracy: float) -> list[str]:
     # Brackets would make XPPAUT expand the line as an array, and a backslash would join the next.
-    shown = "".join(x if x.isascii() and (x.isalnum() or x in " .,:()-+") else " " for x in title)[
-        :120
-    ].strip()
+    shown = re.sub(r"[^A-Za-z0-9.,:()+-]", " ", title[:120]).strip()
     return [
         *([f"# {shown}"] if shown else []),
-        f"# Phase equations from isophase: {reduction.method}, order {reduction.order}, {reduction.network.size} nodes.",
-        "# phi2, phi3, ... are phases less that of node 1, in radians; freq1 is the angular frequency of node 1.",
+        f"# Phase equations from isophase: {reduction.method}, order {reduction.order}.",
+        "# phi2, phi3, ... are phases less that of node 1, in radians. freq1 is node 1's angular frequency.",
         f"# Each order is accurate to about {accuracy:.0e} of its size.",
     ]
 
@@ -121,5 +119,6 @@ def _equations(reduction: Reduction) -> Iterator[str]:
     for k, kappa in enumerate(reduction._kappas.tolist() if reduction._outputs == 2 else (), 1):
         yield f"psi{k}'=g{k}{kappa:+.15g}*psi{k}"
     yield f"aux freq1={reduction.omega!r}+f1"
-    yield f"@ meth=qualrk, tol=1e-9, atol=1e-9, total={200 * period:.3g}, dt={period / 5:.3g}, maxstor=100000, bounds=1e12"
+    yield "@ meth=qualrk, tol=1e-9, atol=1e-9, maxstor=100000, bounds=1e12"
+    yield f"@ total={200 * period:.3g}, dt={period / 5:.3g}"
     yield f"@ xp=t, yp=phi2, xlo=0, xhi={200 * period:.3g}, ylo=0, yhi=6.2832"

@@ -60,7 +60,8 @@ def read_archive(path: StrPath) -> tuple[dict[str, Any], dict[str, Array]]:
 def _check_format(file: Any, path: StrPath) -> None:
     if _text(file.attrs.get("format", "")) != FORMAT:
         raise InputError(
-            f"{path}: this HDF5 file is not a saved reduction. Make one with `isophase reduce STUDY -o model.h5`."
+            f"{path}: this HDF5 file is not a saved reduction. "
+            "Make one with `isophase reduce STUDY -o model.h5`."
         )
     if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
         raise InputError(

@@ -5,12 +5,11 @@ import os
 import re
 import secrets
 import stat
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from isophase import limits
+from isophase import errors, limits
 from isophase.errors import InputError, InputWarning, suggest
 
 StrPath = str | os.PathLike[str]
@@ -134,7 +133,7 @@ def _report_guess(path: Path, data: bytes, encoding: str, comments: str) -> None
 
 def warn(message: str) -> None:
     """Tell the user of an assumption made in reading a file."""
-    warnings.warn(message, InputWarning, stacklevel=2)
+    errors.warn(message, InputWarning)
 
 
 @contextmanager

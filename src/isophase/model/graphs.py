@@ -1,7 +1,6 @@
 """Weight matrices from edges, and from NetworkX graphs. An edge u -> v is the effect of u on v."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isophase.errors import InputError, InputWarning, suggest
+from isophase.errors import InputError, InputWarning, suggest, warn
 from isophase.numerics.arrays import Array
 
 _IDENTIFIERS = ("id", "key", "edge id", "label", "edge label")
@@ -80,4 +79,4 @@ def _number(value: Any) -> float | None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message, InputWarning)

@@ -72,8 +72,8 @@ class OrderTables:
             raise TooLargeError(
                 f"The coupling functions of order {self.order} would need at least "
                 f"{limits.describe_bytes(memory)} of memory and {work:.0e} operations, where "
-                f"{limits.describe_bytes(limits.memory_budget() / 2)} and {MAX_WORK:.0e} would fit. Lower the "
-                "order or loosen function_tol; the terms at given phases work at any order."
+                f"{limits.describe_bytes(limits.memory_budget() / 2)} and {MAX_WORK:.0e} would fit. Lower "
+                "the order or loosen function_tol; the terms at given phases work at any order."
             )
 
     def scout(self, target: float) -> None:

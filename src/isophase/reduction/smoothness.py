@@ -20,11 +20,12 @@ def require_smooth(variables: System, cycles: Sequence[Cycle], order: int) -> No
         if order > 1 or not switch.continuous:
             text = switch.text.replace(OWN, "").replace(SENDER, "_pre")
             instead = "normal-form at order 1, or " if switch.continuous else ""
+            cause = (
+                "there is no term above order 1" if switch.continuous else "the rates jump and have no series"
+            )
             raise ComputationError(
-                f"{text} in {place} switches on the cycle, so "
-                f"{'terms above order 1 do not exist' if switch.continuous else 'the rates jump and cannot be expanded'}"
-                f". Replace it by a steep smooth function, such as (1 + tanh(u/width))/2 for heav(u), or use "
-                f"{instead}the method full."
+                f"{text} in {place} switches on the cycle, so {cause}. Replace it by a steep smooth "
+                f"function, such as (1 + tanh(u/width))/2 for heav(u), or use {instead}the method full."
             )
 
 
