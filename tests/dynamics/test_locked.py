@@ -49,7 +49,7 @@ def test_period_and_phases_converge_on_the_full_networks(order):
         reduced = reduction.locked_state(eps)
         full = network.locked_state(eps, reduced)
         errors.append([abs(reduced.period - full.period), distance(reduced.phases, full.phases)])
-    assert np.log2(np.divide(*errors)) == pytest.approx([order + 1, order], abs=0.25)
+    assert np.log2(np.divide(*errors)) == pytest.approx([order + 1, order], abs=0.2)
 
 
 @pytest.mark.filterwarnings("ignore:the stability")

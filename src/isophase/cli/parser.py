@@ -45,7 +45,7 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
 
     def _joined(self, words: Sequence[str]) -> list[str]:
-        """The words, with each value such as -0.01:-0.001 tied to its flag."""
+        """The words, with each value such as -0.01:-0.001 tied to its flag, and "0, 1" made one."""
         flags, joined = self._option_string_actions, list[str]()
         for position, word in enumerate(words):
             if word == "--":
@@ -55,6 +55,8 @@ class Parser(argparse.ArgumentParser):
                 raise InputError(f"{self.prog} has no option {flag}. {suggest(flag, flags)}")
             if waiting and word.startswith("-") and not word.startswith("--") and word not in flags:
                 joined[-1] += f"={word}"
+            elif joined and joined[-1].endswith(",") and not word.startswith("--") and word not in flags:
+                joined[-1] += word
             else:
                 joined.append(word)
         return joined
