@@ -1,7 +1,5 @@
 """From a rough starting point to the limit cycle."""
 
-import warnings
-
 import numpy as np
 
 from isophase.cycle import verdicts
@@ -11,11 +9,12 @@ from isophase.cycle.refinement import Solution, mesh_errors
 from isophase.cycle.settling import STAGE, Candidate, examine, settle
 from isophase.cycle.switches import active_switches
 from isophase.cycle.walker import through_stimulus
-from isophase.errors import AccuracyWarning, ComputationError, InputWarning
+from isophase.errors import AccuracyWarning, ComputationError, InputWarning, warn
 from isophase.model.essential import Essential, essential
 from isophase.model.oscillator import Oscillator
 from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.mesh import Curve
+from isophase.numerics.threads import one_blas_thread
 from isophase.progress import Progress, silent
 
 WARN_ABOVE = {"period": 1e-6, "state": 1e-5, "phase_response": 1e-5}
@@ -39,7 +38,7 @@ def find_cycle(oscillator: Oscillator, *, near: Cycle | None = None, progress: P
     form = essential(oscillator)
     core, notes = form.oscillator, list(form.notes)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_blas_thread():
             found = _continued(core, near) or settle(core, _start(oscillator, form, notes), notes, progress)
             cycle = _described(found, notes)
     except MemoryError as error:
@@ -52,7 +51,7 @@ def find_cycle(oscillator: Oscillator, *, near: Cycle | None = None, progress: P
     _check_exponents(found)
     for note in cycle.notes:
         if near is None or note not in near.notes:
-            warnings.warn(note, InputWarning, stacklevel=2)
+            warn(note, InputWarning)
     progress(STAGE, 1.0)
     return cycle
 
@@ -131,15 +130,14 @@ def _check_accuracy(cycle: Cycle) -> None:
         )
     if poor := listed(WARN_ABOVE):
         message = f"the cycle is less accurate than usual (relative errors: {poor}). {cause}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning)
 
 
 def _check_exponents(found: Candidate) -> None:
     errors = found.errors / np.abs(found.exponents)
     if (poor := np.flatnonzero(~(errors <= POOR_EXPONENT))).size:
-        warnings.warn(
+        warn(
             f"{len(poor)} of the {len(errors)} Floquet exponents are rough, with relative errors up to "
             f"{errors.max():.1g}; the slowest of them is {found.exponents[poor[0]].real:.3g}.",
             AccuracyWarning,
-            stacklevel=3,
         )

@@ -9,7 +9,6 @@ With kappa the chosen Floquet exponent and DF(Y + psi g_1 + ...) = sum_k psi^k J
 Wilson, Phys. Rev. E 101, 022220 (2020), as used by Park and Wilson.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 
 from isophase import limits
 from isophase.cycle.limit_cycle import Cycle, phase_response
-from isophase.errors import AccuracyWarning, ComputationError, InputError
+from isophase.errors import AccuracyWarning, ComputationError, InputError, warn
 from isophase.model.oscillator import Oscillator
 from isophase.numerics.arrays import TWO_PI, Array
 from isophase.numerics.calculus import jacobian
@@ -26,6 +25,7 @@ from isophase.numerics.mesh import Curve
 from isophase.numerics.orbit import Orbit, newton
 from isophase.numerics.periodic import PeriodicSolver
 from isophase.numerics.series import Monomials, SeriesKernel
+from isophase.numerics.threads import one_blas_thread
 
 RESONANCE = 1e-4
 """Two exponents closer than this share of kappa count as equal."""
@@ -118,7 +118,7 @@ def _judge(series: ResponseSeries, cycle: Cycle, tol: float) -> None:
         )
     if errors.max() > tol:
         message = f"Rounding limits the response series to a relative accuracy of {errors.max():.1e}."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning)
 
 
 def _chosen_exponent(cycle: Cycle, order: int, mode: int) -> float:
@@ -148,7 +148,7 @@ def _chosen_exponent(cycle: Cycle, order: int, mode: int) -> float:
 
 def solve_series(oscillator: Oscillator, orbit: Orbit, exponent: float, order: int) -> ResponseSeries:
     """The series on the orbit's own mesh."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_blas_thread():
         problem = _Problem(oscillator, orbit, exponent)
         g = [orbit.curve.values, problem.eigenfunction()]
         for k in range(2, order + 1):
