@@ -1,6 +1,7 @@
 """The network's terms from its coupling functions, in time linear in the edges."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from math import prod
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from isophase import limits
 from isophase.numerics.arrays import Array
+from isophase.numerics.threads import one_blas_thread
 from isophase.reduction.bands import Block
 from isophase.reduction.messages import Messages, Packed, product_with
 from isophase.reduction.system import System
@@ -19,6 +21,8 @@ CHUNK = 4_000_000
 """Numbers in the largest array of one batch of directions."""
 MANY_DIRECTIONS = 16
 """From this many on, and from a quarter of the nodes, whole Jacobians cost less than directions."""
+THIN = 1000
+"""Nodes for each mode, above which the products are too thin to gain from linear algebra's threads."""
 
 
 class TreeSum:
@@ -92,9 +96,10 @@ class TreeSum:
         size, count = self.system.size, 1 + directions.shape[1]
         messages = Messages(self.system, self._products, np.column_stack([state, directions]), self._modes)
         sums = [np.zeros((len(self.accuracy), len(x.nodes), count, self.outputs)) for x in self.system.sides]
-        for tree, order, edges, table in self._trees:
-            if keep is None or keep(tree):
-                sums[tree.kind][order] += eps**edges * messages.contract(tree, table).real
+        with one_blas_thread() if size > THIN * (2 * self._modes + 1) else nullcontext():
+            for tree, order, edges, table in self._trees:
+                if keep is None or keep(tree):
+                    sums[tree.kind][order] += eps**edges * messages.contract(tree, table).real
         result = np.empty((len(self.accuracy), self.outputs, size, count))
         for side, found in zip(self.system.sides, sums, strict=True):
             result[:, :, side.nodes if len(sums) > 1 else slice(None)] = found.transpose(0, 3, 1, 2)
