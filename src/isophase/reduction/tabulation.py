@@ -66,9 +66,10 @@ def tabulate(method: Method, tol: float, progress: Progress, max_work: float = M
     for found, error in zip(orders, accuracy, strict=True):
         if not error <= max(USELESS_ERROR, tol):
             raise ComputationError(
-                f"the coupling functions of order {found.order} are good only to {error:.0%} with "
-                f"{found.bands.high} Fourier modes, the most that is practical. Lower the order, or use the "
-                "terms at given phases (reduce --at, locked --near, sweep), which need no Fourier series."
+                f"the coupling functions of order {found.order} are good only to {error:.1%} with "
+                f"{found.bands.high} Fourier modes, the most that is practical. Lower the order, accept a "
+                f"function_tol of {3 * error:.1g}, or use the terms at given phases (reduce --at, "
+                "locked --near, sweep), which need no Fourier series."
             )
     return TreeTables([x for found in orders for x in found.blocks], accuracy)
 
