@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from isophase.cli import files, options
-from isophase.cli.answer import Answer
+from isophase.cli.answer import Answer, Table, number
 from isophase.cli.parser import Parser
 from isophase.cli.subject import open_subject
 from isophase.errors import InputError
@@ -40,6 +40,8 @@ def run(args: Namespace, progress: Progress) -> Answer:
         time=subject.option("time"),
         progress=progress,
     )
-    summary = found.summary if isinstance(found.summary, str) else "\n".join(found.summary)
     data = {**subject.data, **found.as_dict(), "output": args.output}
-    return Answer(data, [subject.heading, summary, files.written(args.output)])
+    rows = [[k, "nowhere in the range" if x is None else number(x, 6)] for k, x in found.thresholds.items()]
+    changes = any(x is not None for x in found.thresholds.values())
+    tables = [Table(("model", "stability first changes at eps"), rows)] * changes
+    return Answer(data, [subject.heading, "\n".join(found.summary), *tables, files.written(args.output)])

@@ -5,12 +5,13 @@ from isophase.plots.diagram import plot_diagram as stability_diagram
 from isophase.plots.functions import coupling_function
 from isophase.plots.portraits import locking, phase_plane
 from isophase.plots.trajectories import order_parameter, phase_differences, raster
-from isophase.plots.waveforms import cycle, phase_response
+from isophase.plots.waveforms import cycle, isostable_response, phase_response
 
 __all__ = [
     "coupling_function",
     "cycle",
     "exponents",
+    "isostable_response",
     "locking",
     "order_parameter",
     "phase_differences",

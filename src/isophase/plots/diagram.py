@@ -41,7 +41,8 @@ def plot_diagram(diagram: Diagram, *, ax: Axes | None = None) -> Axes:
     margin = 0.0 if len(values) > 1 else 0.05 * (abs(values[0]) or 1.0)
     for name, style in _REGIONS.items():
         if polygons := list(_polygons(diagram, name, margin)):
-            ax.add_collection(PolyCollection(polygons, **{"linewidth": 0.3} | style))
+            options: dict[str, Any] = {"linewidth": 0.3} | style
+            ax.add_collection(PolyCollection(polygons, **options))
     ax.add_collection(LineCollection(list(_boundaries(diagram)), color="black", linewidth=1.2))
     found = [(x.value, y) for x in diagram.columns for y in x.bifurcations]
     for kind, changes in sorted({(y.kind, y.changes_stability) for _, y in found}):

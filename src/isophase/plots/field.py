@@ -99,7 +99,7 @@ def field_at(model: ReducedModel, eps: float) -> Field:
         )
     if model not in _TERMS:
         _TERMS[model] = _terms(model)
-    return Field(np.polynomial.polynomial.polyval(eps, _TERMS[model]))
+    return Field(np.asarray(np.polynomial.polynomial.polyval(eps, _TERMS[model])))
 
 
 def _terms(model: ReducedModel) -> Array:
@@ -136,7 +136,7 @@ def _add_tree(spectra: Array, block: Block, system: System) -> None:
 def _aliased(coefficients: Array, arguments: Array) -> Array:
     """The grid's flat spectrum, for a series whose axis k has the argument `arguments[k] @ differences`."""
     points, places = POINTS[arguments.shape[1] + 1], np.zeros(np.shape(coefficients), int)
-    modes = np.ix_(*(np.arange(n) - n // 2 for n in places.shape))
+    modes = np.ix_(*(np.arange(n) - n // 2 for n in map(int, places.shape)))
     for column in arguments.T:
         places = places * points + sum(m * x for m, x in zip(modes, column, strict=True)) % points
     total, flat = points ** arguments.shape[1], np.ravel(coefficients)

@@ -57,7 +57,7 @@ def locking(
     for name, dashes in (("stable", "-"), ("unstable", "--")):
         ax.plot([], [], dashes, color=PALETTE[name == "unstable"], label=name)
     branch_dots(ax, branches)
-    ax.set_xlim(sorted((first, last)))
+    ax.set_xlim(min(first, last), max(first, last))
     return ax
 
 
@@ -118,7 +118,7 @@ def nullclines(ax: Axes, field: Field, colours: Sequence[str], *, named: bool = 
     for k, (part, colour) in enumerate(zip(values, colours, strict=True)):
         lines: Any = contour_generator(across, up, part, line_type="Separate").lines(0.0)
         ax.add_collection(LineCollection(lines, colors=colour, linewidths=1.3, linestyles=("-", "--")[k]))
-        label = f"{style.difference_label(k + 1)} still" * named
+        label = f"d({style.difference_label(k + 1)})/dt = 0" * named
         ax.plot([], [], ("-", "--")[k], color=colour, label=label)
 
 

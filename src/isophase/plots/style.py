@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from isophase.errors import InputError
-from isophase.numerics.arrays import TWO_PI, Array, centred, wrap
+from isophase.numerics.arrays import TWO_PI, Array
 
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 """Okabe and Ito's colours, which readers with any common colour blindness can tell apart."""
@@ -20,8 +20,8 @@ FULL = "full network"
 """The label that is drawn in black."""
 MARGIN = 0.12
 """Radians shown beyond 0 and 2 pi, so that what lies on the edge is seen."""
-SEAM = 1e-6
-"""A phase this far below 0 is drawn at 0, so that rounding does not throw it to 2 pi and back."""
+SEAM = 0.08
+"""Radians by which a line may pass an edge before it wraps, so that one along the edge does not flicker."""
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 Result = TypeVar("Result")
 
@@ -46,7 +46,7 @@ def require(value: Any, kind: type, name: str) -> None:
         raise InputError(f"{name}: expected a {kind.__name__}, not {type(value).__name__}.")
 
 
-def labelled(results: Result | Mapping[str, Result], kind: type, name: str) -> list[tuple[str, Result, str]]:
+def labelled(results: Any, kind: type[Result], name: str) -> list[tuple[str, Result, str]]:
     """The label, result and colour of one result, or of each in a mapping from labels."""
     items = list(results.items()) if isinstance(results, Mapping) else [("", results)]
     if not items:
@@ -94,15 +94,19 @@ def unbroken(angles: Array, along: Array | None = None, low: float = 0.0) -> Arr
 
     Where an angle wraps, the path runs to the edge, breaks at a row of NaN, and resumes at the other.
     """
-    inside = wrap(angles - low + SEAM) - SEAM
-    ahead = inside[:-1] + centred(np.diff(inside, axis=0))
-    jumps = np.flatnonzero((np.abs(ahead - inside[1:]) > np.pi).any(axis=1))
+    smooth = np.unwrap(angles - low, axis=0)
+    least, most = (np.floor((smooth + x) / TWO_PI) for x in (-SEAM, SEAM))
+    # On the seam a line keeps the turn that it had when it was last clear of it.
+    clear = np.maximum.accumulate(np.where(least == most, np.arange(len(smooth))[:, None], 0), axis=0)
+    turns = np.clip(np.take_along_axis(most, clear, axis=0), least, most)
+    inside, jumps = smooth - TWO_PI * turns, np.flatnonzero(np.diff(turns, axis=0).any(axis=1))
     extra = np.empty((len(inside), 0)) if along is None else np.asarray(along, dtype=float)[:, None]
-    path = np.column_stack([extra, inside + low])
-    step = (ahead - inside[:-1])[jumps]
-    room = np.where(step > 0, TWO_PI - inside[jumps], inside[jumps])
-    share = np.maximum(room, 0) / np.maximum(np.abs(step), 1e-300)
-    share = np.where(step == 0, 1, share).min(axis=1, initial=1.0)[:, None]
+    path, step = np.column_stack([extra, inside + low]), np.diff(smooth, axis=0)[jumps]
+    room = SEAM + np.where(step > 0, TWO_PI - inside[jumps], inside[jumps])
+    share = np.divide(room, np.abs(step), out=np.ones_like(room), where=step != 0)
+    share = share.min(axis=1, initial=1.0)[:, None]
     step = np.column_stack([np.diff(extra, axis=0)[jumps], step])
     rows = np.stack([path[jumps] + share * step, step * np.nan, path[jumps + 1] - (1 - share) * step], axis=1)
+    # A second angle may wrap later in the same step.
+    rows[..., extra.shape[1] :] = rows[..., extra.shape[1] :].clip(low - SEAM, low + TWO_PI + SEAM)
     return np.insert(path, np.repeat(jumps + 1, 3), rows.reshape(-1, path.shape[1]), axis=0)

@@ -25,20 +25,20 @@ MAX_ROWS, MAX_MARKS = 200, 40_000
 Trajectories = Trajectory | Mapping[str, Trajectory]
 
 
-def phase_differences(trajectories: Trajectories, *, ax: Axes | None = None) -> Axes:
+def phase_differences(trajectories: Trajectories, *, centred: bool = False, ax: Axes | None = None) -> Axes:
     """Each node's phase less the first's, for a trajectory or a mapping from labels.
 
-    Of a large network, twelve evenly spaced nodes are drawn. The label "full network" is black.
+    The axis runs from 0 to 2 pi, or if `centred` from -pi to pi. Of a large network, twelve evenly
+    spaced nodes are drawn. The label "full network" is black.
     """
-    items, ax = labelled(trajectories, Trajectory, "trajectories"), axes(ax)
+    items, ax, low = labelled(trajectories, Trajectory, "trajectories"), axes(ax), -np.pi * centred
     for label, run, colour in items:
         size = run.unwrapped.shape[1]
         for k, node in enumerate(1 + _spaced(size - 1, MAX_LINES)):
-            path = unbroken(run.unwrapped[:, [node]] - run.unwrapped[:, :1], run.time)
+            path = unbroken(run.unwrapped[:, [node]] - run.unwrapped[:, :1], run.time, low)
             ax.plot(*path.T, label="" if k else label, **line_style(colour))
-    ax.set(
-        xlabel="time", ylabel=difference_label(1) if size == 2 else "φ − φ₁", ylim=(-MARGIN, TWO_PI + MARGIN)
-    )
+    ax.set(xlabel="time", ylabel=difference_label(1) if size == 2 else "φᵢ − φ₁")
+    ax.set_ylim(low - MARGIN, low + TWO_PI + MARGIN)
     ax.margins(x=0)
     pi_ticks(ax.yaxis)
     legend(ax)
@@ -83,7 +83,9 @@ def raster(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
 
 def line_style(colour: str) -> dict:
     """The full network is a thin line on top, so that agreement hides neither."""
-    return {"color": colour, "linewidth": 1.0 if colour == INK else 2.2, "zorder": 3 if colour == INK else 2}
+    if colour == INK:
+        return {"color": colour, "linewidth": 0.9, "zorder": 3}
+    return {"color": colour, "linewidth": 3.2, "alpha": 0.7, "zorder": 2}
 
 
 def _spaced(count: int, most: int) -> np.ndarray:

@@ -24,8 +24,20 @@ def comparable(full: Branch) -> list[LockedState]:
     ]
 
 
-def discrepancy(reduction: Reduction, branch: Branch | None, full: LockedState) -> float:
-    """The larger relative error of the period and the leading exponent; infinite without such a state."""
+def growth_scale(full: Branch, state: LockedState) -> float:
+    """The largest size of the leading real part at this or weaker coupling.
+
+    Errors in the real part are measured against it, since the part itself is zero at a bifurcation.
+    """
+    weaker = (x for x in full.states if 0 < x.eps / state.eps <= 1)
+    return max(abs(x.exponents[0].real) for x in weaker)
+
+
+def discrepancy(reduction: Reduction, branch: Branch | None, full: LockedState, growth: float) -> float:
+    """The largest relative error of the period, the leading exponent and its real part.
+
+    `growth` is the scale of the last. The error is infinite if the reduction has no such state.
+    """
     # A pattern fixed by symmetry was solved for on the branch, and its terms serve every eps.
     known = (
         x.phases for x in (branch.states if branch else ()) if distance(x.phases, full.phases) < SAME_PHASE
@@ -36,7 +48,11 @@ def discrepancy(reduction: Reduction, branch: Branch | None, full: LockedState) 
         return np.inf
     # Each side's leader is matched to the other's nearest, since close real parts may swap places.
     gap = max(np.abs(a.exponents - b.exponents[0]).min() for a, b in ((state, full), (full, state)))
-    return float(max(gap / abs(full.exponents[0]), abs(state.period / full.period - 1)))
+    # Stability rests on the real part, which may be a small share of a complex exponent.
+    blur = state.errors["exponents"] + full.errors["exponents"]
+    drift = abs(state.exponents[0].real - full.exponents[0].real) - blur
+    real = drift / max(growth, blur) if drift > 0 else 0.0
+    return float(max(gap / abs(full.exponents[0]), real, abs(state.period / full.period - 1)))
 
 
 def agreeing(full: Branch, strengths: Array, errors: Array) -> list[tuple[float, float]]:

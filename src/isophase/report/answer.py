@@ -7,6 +7,7 @@ import numpy as np
 
 from isophase.dynamics import search
 from isophase.dynamics.results import Bifurcation, Branch, LockedState
+from isophase.numerics.arrays import centred
 from isophase.plots.style import FULL
 from isophase.report.agreement import AGREEMENT, merged
 from isophase.report.states import Family
@@ -48,13 +49,22 @@ def stable_ranges(branch: Branch) -> list[tuple[float, float]]:
     return merged(ranges)
 
 
+def short_name(state: LockedState) -> str:
+    """A state's name. The splay of two nodes is called anti-phase."""
+    return state.name.replace("splay", "anti-phase") if len(state.phases) == 2 else state.name
+
+
+def phases_text(state: LockedState, digits: int) -> str:
+    """The phases; near synchrony, one that lags the first is negative."""
+    phases = centred(state.phases) if state.name == "near sync" else state.phases
+    return ", ".join(f"{x + 0.0:.{digits}g}" for x in phases)
+
+
 def named(state: LockedState) -> str:
     """A state in words, with its phases where the name does not give them."""
-    if len(state.phases) == 2 and state.name == "splay":
-        return "anti-phase"
     if state.name in ("sync", "splay") or len(state.phases) > SHOWN_PHASES:
-        return state.name
-    return f"{state.name} (phases {', '.join(f'{x:.3g}' for x in state.phases)})"
+        return short_name(state)
+    return f"{short_name(state)} (phases {phases_text(state, 3)})"
 
 
 def _listed(parts: list[str]) -> str:
@@ -84,24 +94,42 @@ def _stable_states(found: Survey) -> str:
         if not found.families:
             return f"{at} no locked state was found near the phases tried; the nodes may drift apart."
         state = found.families[0].state
-        return f"{at} the {named(state)} state is {verdict(state)}. Other states were not sought."
+        text = f"{at} the {named(state)} state is {verdict(state)}. {_confirmation(found)}"
+        return f"{text.strip()} Other states were not sought."
     if not found.families:
         return f"{at} no locked state was found: the nodes drift apart."
     stable = [x for x in found.families if x.state.stable]
     others = Counter(verdict(x.state) for x in found.families if not x.state.stable for _ in range(x.copies))
     rest = _listed([f"{count} {word}" for word, count in others.items()]) if others else ""
+    rest += " state" + "s" * (others.total() > 1)
     if not stable:
-        return f"{at} no locked state is stable. The search found {rest}."
+        return f"{at} no locked state is stable. The search found {rest}. {_confirmation(found)}".strip()
     names = [_family(x) for x in stable[:SHOWN_STATES]]
     names += [f"{len(stable) - SHOWN_STATES} more"] * (len(stable) > SHOWN_STATES)
     subject = "states are" if len(stable) > 1 else "state is"
-    return f"{at} the stable locked {subject} {_listed(names)}." + f" The search also found {rest}." * bool(
-        rest
-    )
+    text = f"{at} the stable locked {subject} {_listed(names)}."
+    text += f" The search also found {rest}." * bool(others)
+    return f"{text} {_confirmation(found)}".strip()
+
+
+def _confirmation(found: Survey) -> str:
+    """Whether the full network has the same states, with the same stability."""
+    checked = (found.families or [])[: found.checked]
+    differing = [x for x in checked if x.full is None or verdict(x.full) != verdict(x.state)]
+    if differing:
+        parts = [
+            f"{named(x.state)} {f'is {verdict(x.full)}' if x.full else 'was not found'}" for x in differing
+        ]
+        parts[SHOWN_STATES:] = [f"{len(parts) - SHOWN_STATES} more differ"] * (len(parts) > SHOWN_STATES)
+        return f"But in the full network, {_listed(parts)}."
+    if not checked:
+        return ""
+    some = f" on the {len(checked)} that were checked" * (len(checked) < len(found.families or ()))
+    return f"The full network agrees{some}."
 
 
 def _family(family: Family) -> str:
-    return named(family.state) + f", in {family.copies} arrangements" * (family.copies > 1)
+    return named(family.state) + f" ({family.copies} arrangements)" * (family.copies > 1)
 
 
 def verdict(state: LockedState) -> str:
@@ -113,19 +141,21 @@ def _history(branch: Branch) -> str:
     ranges, changes = stable_ranges(branch), [x for x in branch.bifurcations if x.changes_stability]
     whole = _ranges([(branch.values.min(), branch.values.max())], 4)
     if not ranges:
-        text = f"is {'undecided' if all(x.neutral for x in branch.states) else 'not stable'} for eps {whole}"
+        text = f"is {'undecided' if all(x.neutral for x in branch.states) else 'not stable'} for eps {whole}."
+    elif not changes and _ranges(ranges, 4) == whole and branch.complete:
+        text = f"is stable in the whole range, for eps {whole}."
     else:
-        text = f"is stable for eps {_ranges(ranges, 4)}"
+        text = f"is stable for eps {_ranges(ranges, 4)}."
     if changes:
-        text += ", with " + _listed([f"{KINDS[x.kind]} at {x.eps:.4g}" for x in changes[:SHOWN_STATES]])
-    return f"{text}." + f" {branch.ending}" * (not branch.complete)
+        places = [f"{KINDS[x.kind]} at {x.eps:.4g}" for x in changes[:SHOWN_STATES]]
+        text = f"{text[:-1]}, and meets {_listed(places)}."
+    return text + f" {branch.ending}" * (not branch.complete)
 
 
 def _changes(found: Survey) -> str:
     if found.followed is None:
         return f"No state was followed through eps: {found.journal.omitted[found.label]}"
-    name = named(found.followed).partition(" (")[0]
-    return f"At {found.label}, the {name} state {_history(found.branches[found.label])}"
+    return f"At {found.label}, the {short_name(found.followed)} state {_history(found.branches[found.label])}"
 
 
 def _full_changes(found: Survey) -> str:
@@ -135,7 +165,8 @@ def _full_changes(found: Survey) -> str:
     text = f"In the full network, {subject} {_history(found.branches[FULL])}"
     true, own = (threshold(found.branches[x]) if x in found.branches else None for x in (FULL, found.label))
     if true and own and true.eps:
-        text += f" The reduction's value is {_percent(abs(own.eps / true.eps - 1))} off."
+        text += f" The reduction's value is {_percent(abs(own.eps / true.eps - 1))} off"
+        text += ", and lies beyond the reach of its series." if (own.state.decay or 0.0) >= 1 else "."
     return text
 
 
@@ -144,9 +175,7 @@ def _agreement(found: Survey) -> str:
     if ranges is None:
         reason = omitted.get(FULL) or omitted.get(COMPARISON) or "the state has no exponent to compare."
         return f"The full network's locked state was not compared: {reason} {_simulated(found)}".strip()
-    subject = (
-        f"The reduction agrees with the full network to {AGREEMENT:.0%}, in period and leading exponent,"
-    )
+    subject = f"The reduction gives the full network's period and leading exponent to {AGREEMENT:.0%}"
     if not ranges:
         least = found.errors[found.label].min()
         return f"{subject} nowhere in this range." + f" At best it is {least:.0%} off." * bool(least < np.inf)

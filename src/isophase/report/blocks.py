@@ -89,4 +89,5 @@ def drawn(draw: Callable[..., Any], size: tuple[float, float] = USUAL, layout: A
 
 def complex_text(value: complex, digits: int = 4) -> str:
     """An exponent, or a conjugate pair of them."""
-    return f"{value.real:.{digits}g}" + f" ± {abs(value.imag):.{digits}g}i" * bool(value.imag)
+    text = f"{value.real:.{digits}g}" + f" ± {abs(value.imag):.{digits}g}i" * bool(value.imag)
+    return text.replace("-", "−")

@@ -1,4 +1,4 @@
-"""The sections on the dynamics: locked states, their branch, trajectories and errors."""
+"""The sections on the dynamics: locked states and their branch."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,19 +12,20 @@ from isophase.plots import portraits, style
 from isophase.plots.style import FULL
 from isophase.report import survey
 from isophase.report.agreement import AGREEMENT
-from isophase.report.answer import SHOWN_PHASES, verdict
+from isophase.report.answer import SHOWN_PHASES, phases_text, short_name, verdict
 from isophase.report.blocks import SQUARE, Block, Picture, Slider, Table, Text, complex_text, drawn
 from isophase.report.journal import SkippedError
-from isophase.report.states import has_field
+from isophase.report.states import Family, has_field
 from isophase.report.survey import Survey, label_of
 
 FRAMES = 12
 PLANE = (0.15, 0.11, 0.81, 0.78)
 """The phase plane's place in its figure, the same in every frame."""
-MOST_STATES, MOST_LINES, RASTER_PERIODS = 30, 6, 15
+MOST_STATES = 30
 
 
-def _missing(found: Survey, *steps: str) -> Iterator[Block]:
+def missing(found: Survey, *steps: str) -> Iterator[Block]:
+    """A notice for each of these steps that did not finish."""
     for step in steps:
         if step in found.journal.omitted:
             yield Text(f"Left out ({step}): {found.journal.omitted[step]}", "notice")
@@ -33,29 +34,32 @@ def _missing(found: Survey, *steps: str) -> Iterator[Block]:
 def stability(found: Survey) -> Iterator[Block]:
     """The followed state's exponents and bifurcations, at each order and in the full network."""
     if found.branches:
-        caption = (
-            "The state is stable below zero. Diamonds are bifurcations, and lines are dotted beyond the "
-            "reach of their series."
-        )
+        beyond = any((x.decay or 0.0) >= 1 for branch in found.branches.values() for x in branch.states)
+        caption = "The growth rate of a disturbance: the state is stable below zero."
+        caption += " Diamonds are bifurcations." * any(x.bifurcations for x in found.branches.values())
+        caption += " Lines are dotted beyond the reach of their series." * beyond
         yield Picture(drawn(partial(_exponents, found)), caption)
     if found.errors:
         caption = (
-            "The larger relative error of the period and the leading exponent, against the full network."
+            "The error against the full network: the largest of those of the period, the leading exponent "
+            "and its real part."
         )
         caption += f" The shading is where {found.label} is within {AGREEMENT:.0%}." * bool(found.agreement)
         yield Picture(drawn(partial(_discrepancies, found)), caption)
-    if found.branches:
+    if any(x.bifurcations for x in found.branches.values()):
         rows = [row for label, x in found.branches.items() for row in _bifurcations(label, x)]
-        yield Table(["Model", "Bifurcation", "at ε", "Stability", "Series"], rows)
-    yield from _missing(
-        found, *(f"order {k + 1}" for k in range(found.source.order)), FULL, survey.COMPARISON
-    )
+        yield Table(["Model", "Bifurcation", "at ε", ""], rows)
+    elif found.branches:
+        yield Text("There is no bifurcation on the state's branch in this range.")
+    yield from missing(found, *(f"order {k + 1}" for k in range(found.source.order)), FULL, survey.COMPARISON)
 
 
 def _exponents(found: Survey, ax: Axes) -> None:
     plots.exponents(found.branches, ax=ax)
     if min(found.asked.span) <= found.asked.eps <= max(found.asked.span):
         ax.axvline(found.asked.eps, color=style.FAINT, linewidth=0.8, linestyle=":", zorder=0)
+        label, place = f" ε = {found.asked.eps:g}", ax.get_xaxis_transform()
+        ax.text(found.asked.eps, 0.98, label, transform=place, va="top", color="0.4", fontsize="small")
 
 
 def _discrepancies(found: Survey, ax: Axes) -> None:
@@ -73,40 +77,47 @@ def _discrepancies(found: Survey, ax: Axes) -> None:
 
 
 def _bifurcations(label: str, branch: Branch) -> list[list[str]]:
-    rows = [
-        [label, x.kind, f"{x.eps:.6g}", "changes" if x.changes_stability else "stays", _reach(x.state)]
-        for x in branch.bifurcations
-    ]
-    return rows or [[label, "none", "", "", ""]]
-
-
-def _reach(state: LockedState) -> str:
-    return "" if state.decay is None else "beyond its reach" if state.decay >= 1 else "within its reach"
+    rows = []
+    for x in branch.bifurcations:
+        remarks = ["already unstable"] * (not x.changes_stability)
+        remarks += ["beyond the series' reach"] * ((x.state.decay or 0.0) >= 1)
+        rows.append([label, x.kind.replace("hopf", "Hopf"), f"{x.eps:.6g}", "; ".join(remarks)])
+    return rows or [[label, "none", "", ""]]
 
 
 def locked_states(found: Survey) -> Iterator[Block]:
     """The states at the report's eps, and for two or three nodes the picture that holds them all."""
-    yield from _missing(found, survey.STATES)
+    yield from missing(found, survey.STATES, survey.FULL_STATES)
     if found.families:
-        rows = [_state_row(*x) for x in found.families[:MOST_STATES]]
-        yield Text(
-            f"At ε = {found.asked.eps:g}. States that differ only by a relabelling of nodes are listed once."
-        )
-        yield Table(["State", "Stability", "Phases", "Period", "Leading exponent", "Copies"], rows)
-        if len(found.families) > MOST_STATES:
-            yield Text(f"{len(found.families) - MOST_STATES} more are not listed.")
+        yield from _state_table(found, found.families)
     elif found.families is not None:
         yield Text(f"None was found at ε = {found.asked.eps:g}.")
     if found.source.network.size in (2, 3):
         yield from _portrait(found)
 
 
-def _state_row(state: LockedState, copies: int) -> list[str]:
-    phases = ", ".join(f"{x:.4g}" for x in state.phases[:SHOWN_PHASES])
-    if len(state.phases) > SHOWN_PHASES:
-        phases = f"order parameter {abs(np.exp(1j * state.phases).mean()):.4f}"
-    leading = complex_text(state.exponents[0]) if len(state.exponents) else "none"
-    return [state.name, verdict(state), phases, f"{state.period:.7g}", leading, str(copies)]
+def _state_table(found: Survey, families: list[Family]) -> Iterator[Block]:
+    listed = found.source.network.size <= SHOWN_PHASES
+    headings = ["State", "Stability", "Phases" if listed else "Order parameter", "Period", "Leading exponent"]
+    rows = []
+    for k, (state, copies, full) in enumerate(families[:MOST_STATES]):
+        phases = phases_text(state, 4) if listed else f"{abs(np.exp(1j * state.phases).mean()):.4f}"
+        name = short_name(state) + f" ×{copies}" * (copies > 1)
+        rows.append([name, verdict(state), phases, f"{state.period:.7g}", _leading(state)])
+        if found.checked:
+            absent = "not found" if k < found.checked else "not checked"
+            rows[-1].append(f"{verdict(full)}, {_leading(full)}" if full else absent)
+    copied = " States that differ only by a relabelling of the nodes are listed once, with their number."
+    yield Text(
+        f"At ε = {found.asked.eps:g} and {found.label}." + copied * any(x.copies > 1 for x in families)
+    )
+    yield Table(headings + ["In the full network"] * bool(found.checked), rows)
+    if len(families) > MOST_STATES:
+        yield Text(f"{len(families) - MOST_STATES} more are not listed.")
+
+
+def _leading(state: LockedState) -> str:
+    return complex_text(state.exponents[0]) if len(state.exponents) else "none"
 
 
 def _portrait(found: Survey) -> Iterator[Block]:
@@ -131,9 +142,7 @@ def _slider(found: Survey) -> Slider:
     eps, even = found.asked.eps, np.linspace(*found.asked.span, FRAMES + 1)
     gap = abs(even[1] - even[0]) / 4
     strengths = sorted([eps, *(x for x in even if min(abs(x), abs(x - eps)) > gap)])
-    frames = [
-        (f"{x:.4g}", drawn(partial(plots.phase_plane, found.sketch, x), SQUARE, PLANE)) for x in strengths
-    ]
+    frames = [(f"{x:.4g}", drawn(partial(_frame, found, x), SQUARE, PLANE)) for x in strengths]
     caption = (
         f"The phase plane at {label_of(found.sketch)}, with its nullclines. Filled dots are stable "
         "states, and hollow ones unstable. Detail finer than about 0.03 radians is not resolved."
@@ -141,74 +150,11 @@ def _slider(found: Survey) -> Slider:
     return Slider(frames, strengths.index(eps), caption)
 
 
-def trajectories(found: Survey) -> Iterator[Block]:
-    """The reduction beside the full network, from the same phases."""
-    runs, size, asked = found.runs, found.source.network.size, found.asked
-    origin = (
-        f"the phases {', '.join(f'{x:.3g}' for x in asked.start)}"
-        if size <= SHOWN_PHASES
-        else "the same phases"
-    )
-    if runs:
-        yield Text(f"At ε = {asked.eps:g}, from {origin}.")
-    if runs and 1 < size <= MOST_LINES:
-        yield Picture(drawn(partial(plots.phase_differences, runs)), "Each node's phase less the first's.")
-    if runs and size == 3:
-        yield Picture(drawn(partial(_in_plane, found)), "The same runs in the plane, from the square.")
-    if runs and size > 3:
-        captions = (
-            "Coherence: 1 is synchrony.",
-            "The second harmonic: 1 is synchrony or two opposite clusters.",
-        )
-        for harmonic, caption in enumerate(captions[: 1 if size <= MOST_LINES else 2], 1):
-            yield Picture(drawn(partial(plots.order_parameter, runs, harmonic=harmonic)), caption)
-    for label in runs if size > 3 or size == 1 else ():
-        yield Picture(drawn(partial(_raster, found, label)), f"When each node passes phase 0: {label}.")
-    yield from _missing(found, survey.REDUCED_RUN, survey.FULL_RUN)
-
-
-def _in_plane(found: Survey, ax: Axes) -> None:
-    portraits.paths(ax, found.runs)
-    style.legend(ax)
-
-
-def _raster(found: Survey, label: str, ax: Axes) -> None:
-    plots.raster(found.runs[label], ax=ax)
-    ax.set_xlim(0, min(found.runs[label].time[-1], RASTER_PERIODS * found.source.cycles[0].period))
-
-
-def errors(found: Survey) -> Iterator[Block]:
-    """The numerical error of each order, and apart from it the error of cutting the series."""
-    yield from _missing(found, survey.TERMS)
-    if terms := found.terms:
-        accuracy = found.sketch._coefficients.accuracy if found.sketch else []
-        rows = [
-            [
-                str(k + 1),
-                f"{np.abs(x).max():.3g}",
-                f"{error:.1e}",
-                f"{accuracy[k]:.1e}" if k < len(accuracy) else "",
-            ]
-            for k, (x, error) in enumerate(zip(terms.values, terms.errors, strict=True))
-        ]
-        yield Text(f"The terms at the starting phases and ε = {terms.eps:g}, in radians per unit time.")
-        yield Table(
-            ["Order", "Largest term", "Its numerical error", "Relative error of the functions drawn"], rows
-        )
-        reach = f" At these phases the series converges up to about |ε| = {terms.radius:.2g}." * bool(
-            0 < terms.radius < np.inf
-        )
-        yield Text(f"The orders left out would add about {terms.truncation:.1e}.{reach}")
-    rows = [
-        [
-            label,
-            *(f"{max(x.errors[key] for x in branch.states if x.eps):.1e}" for key in ("period", "exponents")),
-        ]
-        for label, branch in found.branches.items()
-        if any(x.eps for x in branch.states)
-    ]
-    if rows:
-        yield Table(["Followed state", "Numerical error of the period, at most", "Of the exponents"], rows)
-    for cycle in found.source.cycles:
-        parts = ", ".join(f"{key.replace('_', ' ')} {x:.0e}" for key, x in cycle.errors.items())
-        yield Text(f"Relative errors of the cycle {cycle.oscillator.name}".strip() + f": {parts}.")
+def _frame(found: Survey, eps: float, ax: Axes) -> None:
+    assert found.sketch is not None
+    plots.phase_plane(found.sketch, eps, ax=ax)
+    if branch := found.branches.get(label_of(found.sketch)):
+        order = np.argsort(branch.values)
+        decays = [branch.states[k].decay or 0.0 for k in order]
+        if np.interp(eps, branch.values[order], decays) >= 1:
+            ax.set_title("Beyond the reach of the series", y=1.07, color=style.PALETTE[5], fontsize="medium")

@@ -52,8 +52,11 @@ def number(value: float, digits: int = 10) -> Markup:
 
 
 def fenced(*parts: object) -> Markup:
-    """Parts in parentheses."""
-    return row(op("("), *parts, op(")"))
+    """Parts in parentheses, which grow only around a fraction or a table."""
+    if any(x in part for part in map(str, parts) for x in ("<mfrac>", "<mtable>")):
+        return row(op("("), *parts, op(")"))
+    left, right = (Markup('<mo stretchy="false">{}</mo>').format(x) for x in "()")
+    return row(left, *parts, right)
 
 
 def call(function: Markup, arguments: Iterable[Markup]) -> Markup:

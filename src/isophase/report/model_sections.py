@@ -6,6 +6,7 @@ from functools import partial
 from markupsafe import Markup
 
 from isophase import plots
+from isophase.errors import ComputationError
 from isophase.model.network import NetworkModel
 from isophase.model.oscillator import Oscillator
 from isophase.plots.style import PALETTE
@@ -119,7 +120,7 @@ def phase_equations(found: Survey) -> Iterator[Block]:
 
 
 def cycles(found: Survey) -> Iterator[Block]:
-    """Each kind's cycle and phase response."""
+    """Each kind's cycle and responses."""
     for cycle in found.source.cycles[:MOST_KINDS]:
         if len(found.source.cycles) > 1:
             yield Text(cycle.oscillator.name or "An oscillator", "heading")
@@ -129,8 +130,13 @@ def cycles(found: Survey) -> Iterator[Block]:
         yield from (Text(x, "notice") for x in cycle.notes)
         some = f" These are the first {len(PALETTE)} variables." * (len(cycle.variables) > len(PALETTE))
         yield Picture(drawn(partial(plots.cycle, cycle)), f"One uncoupled oscillator over a period.{some}")
-        caption = "The phase gained from a small kick to each variable, in radians per unit."
+        caption = "The phase gained from a small kick to each variable. The peaks are in radians per unit."
         yield Picture(drawn(partial(plots.phase_response, cycle)), caption + some)
+        caption = "What the same kick adds to the isostable coordinate ψ of the slowest Floquet mode."
+        try:
+            yield Picture(drawn(partial(plots.isostable_response, cycle)), caption + some)
+        except ComputationError as error:
+            yield Text(f"There is no isostable response to draw: {str(error).partition('. ')[0]}.")
 
 
 def coupling_functions(found: Survey) -> Iterator[Block]:
@@ -143,7 +149,7 @@ def coupling_functions(found: Survey) -> Iterator[Block]:
     }
     for edges in (1, 2):
         for function in [x for x in functions if x.edges == edges and x._blocks][:MOST_PICTURES]:
-            caption = f"{function.name}, order {function.order}: {meanings[function.parents]}."
+            caption = f"H {function.name}, order {function.order}: {meanings[function.parents]}."
             yield Picture(drawn(partial(plots.coupling_function, function)), caption)
     if not any(x.edges == 2 for x in functions):
         yield Text("Functions of three nodes first appear at order 2.")

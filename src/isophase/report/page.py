@@ -7,19 +7,19 @@ from itertools import groupby
 from jinja2 import Environment, StrictUndefined
 
 from isophase import __version__
-from isophase.report import dynamics_sections, model_sections
+from isophase.report import dynamics_sections, model_sections, run_sections
 from isophase.report.blocks import Block, Picture, Slider, Text
 from isophase.report.survey import Survey
 
 SECTIONS: dict[str, Callable[[Survey], Iterator[Block]]] = {
     "Stability against coupling": dynamics_sections.stability,
     "Locked states": dynamics_sections.locked_states,
-    "Trajectories": dynamics_sections.trajectories,
+    "Trajectories": run_sections.trajectories,
     "The network": model_sections.network_equations,
     "Phase equations": model_sections.phase_equations,
-    "Cycle and response": model_sections.cycles,
+    "Cycle and responses": model_sections.cycles,
     "Coupling functions": model_sections.coupling_functions,
-    "Error estimates": dynamics_sections.errors,
+    "Error estimates": run_sections.errors,
 }
 
 
@@ -55,7 +55,7 @@ def render(found: Survey, title: str, summary: Sequence[str]) -> str:
     return template.render(
         title=title or "Phase reduction",
         subtitle=_subtitle(found),
-        summary=[x.replace("eps = ", "ε\xa0=\xa0").replace(" eps ", " ε ") for x in summary],
+        summary=[_typeset(x) for x in summary],
         cautions=[_sentence(x) for x in cautions(found)],
         lesser=[_sentence(x) for x in cautions(found, lower_orders=True)],
         sections=sections,
@@ -68,7 +68,11 @@ def _group(block: Block) -> str:
 
 
 def _sentence(warning: Warning) -> str:
-    return str(warning)[0].upper() + str(warning)[1:]
+    return _typeset(str(warning)[0].upper() + str(warning)[1:])
+
+
+def _typeset(text: str) -> str:
+    return text.replace("eps = ", "ε\xa0=\xa0").replace(" eps ", " ε ")
 
 
 def _subtitle(found: Survey) -> str:
@@ -77,7 +81,7 @@ def _subtitle(found: Survey) -> str:
         "normal-form": f", {source._options.phase} phase",
         "isostable": f", degree {source._options.degree}",
     }
-    first, last = found.asked.span
+    first, last = sorted(found.asked.span)
     return (
         f"{size:,} node{'s' * (size > 1)} · {source.method}, order {source.order}"
         f"{detail.get(source.method, '')} · ε from {first:g} to {last:g}"

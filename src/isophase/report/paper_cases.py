@@ -1,8 +1,5 @@
 """The three examples of Park and Wilson's paper, computed by its method, by normal-form and in full."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +7,12 @@ from isophase.api.network import Network
 from isophase.api.reduction import Reduction, reduce
 from isophase.dynamics.results import Branch, Trajectory
 from isophase.dynamics.sweep import sweep
-from isophase.errors import AccuracyWarning, warn
 from isophase.progress import silent
+from isophase.report.states import reach_noted
 from isophase.report.survey import FULL_TOL, LONG_STRIDE, SIMULATION_TOL, SKETCH_TOL, label_of
 
 ORDERS = 3
 SAMPLES = 1501
-BEYOND = "beyond the reach"
 
 
 @dataclass(frozen=True)
@@ -70,23 +66,10 @@ def reductions(network: Network, method: str) -> dict[str, Reduction]:
     return {label_of(x): x for x in found}
 
 
-@contextmanager
-def _reach_noted() -> Iterator[list[str]]:
-    """Collects the warnings of the series' reach, which the figures show, and passes on the others."""
-    noted: list[str] = []
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield noted
-    for entry in caught:
-        if entry.category is AccuracyWarning and BEYOND in str(entry.message):
-            noted.append(str(entry.message))
-        else:
-            warn(str(entry.message), entry.category)
-
-
 def run(model: Network | Reduction, case: Case, eps: float, time: float) -> tuple[Trajectory, bool]:
     """A trajectory from the paper's start, and whether it is beyond the reach of its series."""
     tol = SIMULATION_TOL if isinstance(model, Network) else None
-    with _reach_noted() as noted:
+    with reach_noted() as noted:
         found = model.simulate(eps, case.start, time, samples=SAMPLES, tol=tol)
     return found, bool(noted)
 
@@ -95,5 +78,5 @@ def splay_branch(model: Network | Reduction, case: Case) -> Branch:
     """The splay state through the figure's range."""
     if isinstance(model, Network):
         return sweep(model, case.span, "splay", "eps", None, FULL_TOL, silent, stride=LONG_STRIDE / 2)
-    with _reach_noted():
+    with reach_noted():
         return model.sweep(case.span, "splay")

@@ -84,10 +84,10 @@ def trajectory_figure(case: Case, network: Network, methods: Methods, tick: Call
                 marked[label + "*" * beyond] = runs[label]
             portraits.nullclines(plane, field_at(highest, eps), (FAINT, FAINT), named=False)
             portraits.paths(plane, runs)
-            plane.set_title(f"{name}, ε = {eps:g}", fontsize="medium", loc="left", fontweight="bold")
+            plane.set_title(f"{name}\nε = {eps:g}", fontsize="medium", loc="left", fontweight="bold")
             plots.phase_differences(marked, ax=course)
     for line in (x for ax in grid[1:].flat for x in ax.lines):
-        line.set_linewidth(1.3)
+        line.set(linewidth=1.3, alpha=1.0)
     figure.suptitle(f"{case.title}: from the phases {', '.join(f'{x:g}' for x in case.start)}")
     figure.supxlabel(
         "Grey: the nullclines of the row's highest order; in the top row, those of the middle row.   "
@@ -101,7 +101,7 @@ def exponent_figure(case: Case, network: Network, methods: Methods, tick: Callab
     """A row for each method: the real and imaginary parts of the splay state's leading exponent."""
     tick()
     full, figure = splay_branch(network, case), Figure((11, 8), layout="constrained")
-    panels = figure.subfigures(len(methods))
+    panels = figure.subfigures(len(methods), squeeze=False)[:, 0]
     for panel, (name, models) in zip(panels, methods.items(), strict=True):
         branches = {}
         for label, model in models.items():
@@ -118,7 +118,9 @@ def exponent_figure(case: Case, network: Network, methods: Methods, tick: Callab
         )
     figure.suptitle(f"{case.title}: the splay state")
     figure.supxlabel(
-        "Diamonds are bifurcations. Lines are dotted beyond the reach of their series.", fontsize="small"
+        "Diamonds are bifurcations. Lines are dotted beyond the reach of their series. "
+        "An order that is not named above stays stable in this range.",
+        fontsize="small",
     )
     return figure
 

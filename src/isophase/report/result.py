@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 from isophase.api.reduction import Reduction
@@ -62,6 +63,9 @@ class Report:
 
     def __repr__(self) -> str:
         return "\n".join(self.summary)
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(x)}</p>" for x in self.summary)
 
 
 def _state(state: LockedState) -> dict[str, Any]:

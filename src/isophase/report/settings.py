@@ -10,6 +10,7 @@ import numpy as np
 from isophase.api.reduction import Reduction
 from isophase.dynamics.patterns import as_phases
 from isophase.dynamics.results import LockedState
+from isophase.dynamics.search import MAX_NODES
 from isophase.dynamics.sweep import _as_span
 from isophase.errors import ComputationError, InputError
 from isophase.model.sources import as_number
@@ -18,6 +19,9 @@ from isophase.numerics.arrays import Array
 RELAXATIONS = 5.0
 """A simulation lasts this many times the followed state's slowest time scale, within the limits below."""
 FEWEST_PERIODS, USUAL_PERIODS, MOST_PERIODS = 12, 60, 120
+NODE_PERIODS = 1200
+"""A small network may run for longer: this many periods, summed over its nodes."""
+GOLDEN = (5**0.5 - 1) / 2
 LARGEST_SHIFT = 0.3
 """The share of the frequency that the first order may reach in a range of our own choosing."""
 
@@ -52,8 +56,9 @@ def settings(source: Reduction, eps: Any, span: Any, near: Any, start: Any, time
 
 def _scattered(size: int) -> Array:
     """Phases over half the circle, in no symmetric pattern."""
-    phases = np.pi * np.random.default_rng(1).random(size)
-    return np.round(np.sort(phases) - phases.min(), 2) if size <= 6 else phases
+    if size <= MAX_NODES:
+        return np.round(np.pi * np.sort(np.arange(size) * GOLDEN % 1), 2)
+    return np.pi * np.random.default_rng(1).random(size)
 
 
 def _reach(source: Reduction) -> float:
@@ -66,9 +71,9 @@ def _reach(source: Reduction) -> float:
     return float(f"{reach if 0 < reach < np.inf else 0.1 * source.omega:.1g}")
 
 
-def duration(state: LockedState | None, period: float) -> float:
+def duration(state: LockedState | None, period: float, size: int) -> float:
     """A time in which a disturbance of the state grows or fades, and that costs little to simulate."""
     periods = float(USUAL_PERIODS)
     if state is not None and len(state.exponents) and not state.neutral:
         periods = RELAXATIONS / abs(state.exponents[0].real * period)
-    return float(f"{np.clip(periods, FEWEST_PERIODS, MOST_PERIODS) * period:.2g}")
+    return float(f"{np.clip(periods, FEWEST_PERIODS, max(MOST_PERIODS, NODE_PERIODS / size)) * period:.2g}")

@@ -1,29 +1,34 @@
 """The locked states that a report lists, one for each family of relabellings."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isophase.api.reduction import Reduction
-from isophase.dynamics import search
+from isophase.dynamics import locked, search
 from isophase.dynamics.patterns import distance, splay, symmetries
 from isophase.dynamics.results import LockedState
 from isophase.errors import AccuracyWarning, ComputationError, warn
 from isophase.numerics.arrays import Array
 from isophase.plots.field import field_at
-from isophase.progress import Progress
+from isophase.progress import Progress, silent
 
 SAME = 2e-3
 """Radians within which two states are listed as one."""
 SAME_SEED = 0.02
+BEYOND = "beyond the reach"
+"""The words by which a warning of the series' reach is known."""
 
 
 class Family(NamedTuple):
-    """A state, and how many distinct states its relabellings make."""
+    """A state, how many distinct states its relabellings make, and the full network's own if it is known."""
 
     state: LockedState
     copies: int
+    full: LockedState | None = None
 
 
 def has_field(source: Reduction) -> bool:
@@ -35,6 +40,47 @@ def families(
     source: Reduction, sketch: Reduction | None, eps: float, near: Any, progress: Progress
 ) -> list[Family]:
     """The states at `eps`, stable ones first: all that are found, or of a large network a likely few."""
+    with reach_noted():
+        found = _families(source, sketch, eps, near, progress)
+    if beyond := [x.state for x in found if (x.state.decay or 0.0) >= 1]:
+        names = ", ".join(dict.fromkeys(x.name for x in beyond))
+        decay = max(x.decay or 0.0 for x in beyond)
+        warn(
+            f"at eps = {eps:.4g}, the series is beyond its reach at {len(beyond)} of the {len(found)} "
+            f"listed ({names}): each order is up to {decay:.2g} times the one before.",
+            AccuracyWarning,
+        )
+    return found
+
+
+def in_full(source: Reduction, found: list[Family], index: int, tol: float) -> Family:
+    """A family with the full network's state: one that is near it, and nearer to it than to any other."""
+    family = found[index]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            full = locked.locked_state(source.network, family.state.eps, family.state, tol, silent)
+    except ComputationError:
+        return family
+    gaps = [float(distance(x.state.phases, full.phases)) for x in found]
+    return family._replace(full=full) if gaps[index] <= min(*gaps, locked.NEAR) else family
+
+
+@contextmanager
+def reach_noted() -> Iterator[list[str]]:
+    """Collects the warnings of the series' reach, and passes on the others."""
+    noted: list[str] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield noted
+    for entry in caught:
+        if entry.category is AccuracyWarning and BEYOND in str(entry.message):
+            noted.append(str(entry.message))
+        else:
+            warn(str(entry.message), entry.category)
+
+
+def _families(
+    source: Reduction, sketch: Reduction | None, eps: float, near: Any, progress: Progress
+) -> list[Family]:
     size = source.network.size
     if size > search.MAX_NODES:
         return _distinct(

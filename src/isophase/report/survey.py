@@ -10,6 +10,7 @@ import numpy as np
 from isophase.api.reduction import Reduction, Terms
 from isophase.dynamics import search
 from isophase.dynamics.layout import Layout
+from isophase.dynamics.patterns import as_phases, distance
 from isophase.dynamics.results import Branch, LockedState, Trajectory
 from isophase.dynamics.simulation import plan, simulate
 from isophase.dynamics.sweep import sweep
@@ -22,10 +23,10 @@ from isophase.report.journal import Journal, SkippedError
 from isophase.report.settings import Settings, duration
 
 FUNCTIONS, STATES, TERMS, COMPARISON = "coupling functions", "locked states", "error estimates", "comparison"
-REDUCED_RUN, FULL_RUN = "reduced simulation", "full simulation"
+FULL_STATES, REDUCED_RUN, FULL_RUN = "full network's states", "reduced simulation", "full simulation"
 SKETCH_ORDER, SKETCH_TOL = 3, 0.02
 """Coupling functions that only serve pictures are computed to at most this order and accuracy."""
-MOST_ORDERS = 5
+MOST_ORDERS, MOST_CHECKED = 5, 12
 MAX_FOLLOWED_NODES = 5_000
 MAX_FULL_VARIABLES = 60
 FULL_TOL, SIMULATION_TOL = 1e-4, 1e-7
@@ -42,6 +43,7 @@ class Survey:
     """What is known so far. `branches`, `errors` and `runs` are by label: "order 2", or "full network".
 
     `sketch` is the reduction whose coupling functions serve the pictures and the simulation.
+    The first `checked` of the `families` were sought in the full network too.
     `errors` are the discrepancies from the full network at the values of eps in `compared`.
     """
 
@@ -50,6 +52,7 @@ class Survey:
     journal: Journal
     sketch: Reduction | None = None
     families: list[states.Family] | None = None
+    checked: int = 0
     branches: dict[str, Branch] = field(default_factory=dict)
     compared: Array = field(default_factory=lambda: np.zeros(0))
     errors: dict[str, Array] = field(default_factory=dict)
@@ -72,7 +75,15 @@ class Survey:
     def followed(self) -> LockedState | None:
         """The followed state that is nearest to the report's eps."""
         branch = self.branches.get(self.label)
-        return min(branch.states, key=lambda x: abs(x.eps - self.asked.eps)) if branch else None
+        if branch is None:
+            return None
+        # Past a fold the branch comes to the same eps again, as another state.
+        near, eps = as_phases(self.asked.near, self.source.network.size, "near"), self.asked.eps
+        gaps = np.abs(branch.values - eps)
+        passes = np.flatnonzero(
+            (gaps <= np.append(gaps[1:], np.inf)) & (gaps <= np.append(np.inf, gaps[:-1]))
+        )
+        return min((branch.states[k] for k in passes), key=lambda x: float(distance(x.phases, near)))
 
 
 def label_of(reduction: Reduction) -> str:
@@ -92,6 +103,7 @@ def survey(source: Reduction, asked: Settings, journal: Journal) -> Survey:
         found.asked = replace(asked, near=found.families[0].state.phases if found.families else "sync")
     if source.network.size > 1:
         _compare(found, _follow(found))
+        _check_states(found)
     _simulate(found)
     with journal.step(TERMS):
         found.terms = source.terms(found.asked.start, asked.eps)
@@ -147,8 +159,8 @@ def _follow(found: Survey) -> list[Reduction]:
         variables = Layout(source.network).dimension
         if variables > MAX_FULL_VARIABLES:
             raise SkippedError(
-                f"its periodic orbit has {variables:,} variables, which is too costly for a report "
-                f"(the limit is {MAX_FULL_VARIABLES})."
+                f"its periodic orbit has {variables:,} variables, and a report stops at "
+                f"{MAX_FULL_VARIABLES}. Use `locked --method full`."
             )
         intervals = source.network.size * max(x._states.mesh.intervals for x in source.cycles)
         stride = 1.0 if intervals * variables**3 <= CHEAP_ORBIT else LONG_STRIDE
@@ -166,18 +178,28 @@ def _compare(found: Survey, reductions: list[Reduction]) -> None:
     # What there is to warn of was said when each branch was followed.
     with found.journal.step(COMPARISON) as progress, warnings.catch_warnings(action="ignore"):
         for k, reduction in enumerate(reversed(reductions)):
-            errors = []
+            errors, branch = list[float](), found.branches.get(label_of(reduction))
             for state in targets:
                 progress(COMPARISON, (k + len(errors) / len(targets)) / len(reductions))
-                errors.append(
-                    agreement.discrepancy(reduction, found.branches.get(label_of(reduction)), state)
-                )
+                growth = agreement.growth_scale(found.branches[FULL], state)
+                errors.append(agreement.discrepancy(reduction, branch, state, growth))
             found.errors = {label_of(reduction): np.array(errors), **found.errors}
+
+
+def _check_states(found: Survey) -> None:
+    """Look for the listed states in the full network."""
+    families = found.families or []
+    if families and Layout(found.source.network).dimension <= MAX_FULL_VARIABLES:
+        with found.journal.step(FULL_STATES) as progress:
+            for k in range(count := min(len(families), MOST_CHECKED)):
+                progress(FULL_STATES, k / count)
+                families[k] = states.in_full(found.source, families, k, FULL_TOL)
+                found.checked += 1
 
 
 def _simulate(found: Survey) -> None:
     network, period = found.source.network, TWO_PI / found.source.omega
-    time = found.asked.time or duration(found.followed, period)
+    time = found.asked.time or duration(found.followed, period, network.size)
     found.asked = asked = replace(found.asked, time=time)
     samples = int(np.clip(SAMPLE_BUDGET // network.size, 21, MOST_SAMPLES))
     with found.journal.step(REDUCED_RUN) as progress:

@@ -1,0 +1,108 @@
+"""The sections on trajectories and on errors."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from isophase import plots
+from isophase.dynamics.patterns import NEARLY
+from isophase.numerics.arrays import centred
+from isophase.plots import portraits, style
+from isophase.report import survey
+from isophase.report.answer import SHOWN_PHASES
+from isophase.report.blocks import Block, Picture, Table, Text, drawn
+from isophase.report.dynamics_sections import missing
+from isophase.report.survey import Survey
+
+MOST_LINES, RASTER_PERIODS = 6, 15
+
+
+def trajectories(found: Survey) -> Iterator[Block]:
+    """The reduction beside the full network, from the same phases."""
+    runs, size, asked = found.runs, found.source.network.size, found.asked
+    origin = (
+        f"the phases {', '.join(f'{x:.3g}' for x in asked.start)}"
+        if size <= SHOWN_PHASES
+        else "the same phases"
+    )
+    if runs:
+        yield Text(f"At ε = {asked.eps:g}, from {origin}.{_largest_gap(found)}")
+    if runs and 1 < size <= MOST_LINES:
+        # The axis is cut at 0 or at pi, whichever the runs end further from.
+        ends = np.concatenate([np.abs(centred(x.differences[-1, 1:])) for x in runs.values()])
+        draw = partial(
+            plots.phase_differences, runs, centred=ends.min() < min(np.pi - ends.max(), NEARLY * 2)
+        )
+        yield Picture(drawn(draw), "Each node's phase less the first's.")
+    if runs and size == 3:
+        yield Picture(drawn(partial(_in_plane, found)), "The same runs in the plane, from the square.")
+    if runs and size > 3:
+        captions = (
+            "The order parameter, the size of the mean of exp(iφ): 1 is synchrony.",
+            "The same of exp(2iφ): 1 is synchrony or two opposite clusters.",
+        )
+        for harmonic, caption in enumerate(captions[: 1 if size <= MOST_LINES else 2], 1):
+            yield Picture(drawn(partial(plots.order_parameter, runs, harmonic=harmonic)), caption)
+    for label in runs if size > 3 or size == 1 else ():
+        yield Picture(drawn(partial(_raster, found, label)), "When each node passes phase 0, at first.")
+    yield from missing(found, survey.REDUCED_RUN, survey.FULL_RUN)
+
+
+def _largest_gap(found: Survey) -> str:
+    if len(found.runs) < 2 or found.source.network.size == 1:
+        return ""
+    reduced, full = (x.differences for x in found.runs.values())
+    gap = np.abs(centred(reduced - full)).max()
+    return f" The reduction's phase differences stay within {gap:.2g} radians of the full network's."
+
+
+def _in_plane(found: Survey, ax: Axes) -> None:
+    portraits.paths(ax, found.runs)
+    style.legend(ax)
+
+
+def _raster(found: Survey, label: str, ax: Axes) -> None:
+    plots.raster(found.runs[label], ax=ax)
+    ax.set_title(label, loc="left", fontsize="medium")
+    ax.set_xlim(0, min(found.runs[label].time[-1], RASTER_PERIODS * found.source.cycles[0].period))
+
+
+def errors(found: Survey) -> Iterator[Block]:
+    """The numerical error of each order, and apart from it the error of cutting the series."""
+    yield from missing(found, survey.TERMS)
+    if terms := found.terms:
+        accuracy = found.sketch._coefficients.accuracy if found.sketch else np.zeros(0)
+        rows = [
+            [
+                str(k + 1),
+                f"{np.abs(x).max():.3g}",
+                f"{error:.1e}",
+                f"{accuracy[k]:.1e}" if k < len(accuracy) else "",
+            ]
+            for k, (x, error) in enumerate(zip(terms.values, terms.errors, strict=True))
+        ]
+        yield Text(f"The terms at the starting phases and ε = {terms.eps:g}, in radians per unit time.")
+        yield Table(
+            ["Order", "Largest term", "Its numerical error", "Relative error of the functions drawn"], rows
+        )
+        reach = f" At these phases the series converges up to about |ε| = {terms.radius:.2g}." * bool(
+            0 < terms.radius < np.inf
+        )
+        yield Text(f"The orders left out would add about {terms.truncation:.1e}.{reach}")
+    rows = [
+        [
+            label,
+            *(f"{max(x.errors[key] for x in branch.states if x.eps):.1e}" for key in ("period", "exponents")),
+        ]
+        for label, branch in found.branches.items()
+        if any(x.eps for x in branch.states)
+    ]
+    if rows:
+        yield Table(["Followed state", "Numerical error of the period, at most", "Of the exponents"], rows)
+    for cycle in found.source.cycles:
+        parts = ", ".join(
+            f"{key.replace('_', ' ').replace('fl', 'Fl')} {x:.0e}" for key, x in cycle.errors.items()
+        )
+        yield Text(f"Relative errors of the cycle {cycle.oscillator.name}".strip() + f": {parts}.")
