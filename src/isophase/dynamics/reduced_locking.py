@@ -1,6 +1,7 @@
 """Locked states of a reduced model: zeros of the differences between its phase velocities."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from isophase.numerics.arrays import TWO_PI, Array
 from isophase.reduction.flow import Flow, Linearisation
 
 MAX_NEWTON_STEPS = 30
+ARRIVED = 1e-3
+"""In a search, a step of fewer radians has found its state."""
 LONG_STEP = 0.2
 """After a step of so many radians, any fall of the residual is progress."""
 COSTLY_SIZE = 12
@@ -49,13 +52,37 @@ class ReducedSystem:
 
     def start(self, value: float, phases: Array, near: LockedState | None) -> Point:
         """See `System`."""
-        flow, eps = self._at(value)
-        state = np.concatenate([phases - phases[0], np.zeros(flow.dimension - flow.size)])
-        if flow.dimension > flow.size:
-            if near is not None and near.isostables is not None:
-                state[flow.size :] = near.isostables
-            self._unit = self._unit or _isostable_unit(flow, eps)
-        return self._solve(state / self._scale(flow), value, None)
+        return self._solve(self._coordinates(value, phases, near), value, None)
+
+    def explore(
+        self, value: float, starts: Sequence[Array], known: Callable[[Array], bool]
+    ) -> Iterator[Point]:
+        """The states that Newton's method reaches from any of these phases, but for `known` ones.
+
+        All the starts take their steps together, and only a new state is described.
+        """
+        (flow, eps), active = self._at(value), [self._coordinates(value, x, None) for x in starts]
+        scale, noise = self._scale(flow), ROUNDING * flow.omega
+        for _ in range(MAX_NEWTON_STEPS):
+            if not active:
+                return
+            velocities, jacobians = flow.survey(np.array(active) * scale, eps)
+            moving = []
+            for coordinates, velocity, jacobian in zip(active, velocities, jacobians, strict=True):
+                residual, matrix = (
+                    _differences(velocity / scale, flow.size),
+                    _projected(jacobian, scale, flow.size),
+                )
+                if not np.isfinite(residual).all() or not np.isfinite(matrix).all():
+                    continue
+                step = _step(matrix, residual, noise / 8, FLAT * _magnitude(matrix))
+                moved = coordinates + np.append(0.0, step)
+                if np.abs(step).max(initial=0.0) > ARRIVED:
+                    moving.append(moved)
+                elif not known(moved[: flow.size]):
+                    with suppress(ComputationError):
+                        yield self._solve(moved, value, None)
+            active = moving
 
     def correct(self, points: Sequence[Point], weights: Array, value: float, normal: Array | None) -> Point:
         """See `System`."""
@@ -65,6 +92,15 @@ class ReducedSystem:
     def _at(self, value: float) -> tuple[Flow, float]:
         model, eps = self._family.at(value)
         return model._flow(fast=self._fast), eps
+
+    def _coordinates(self, value: float, phases: Array, near: LockedState | None) -> Array:
+        flow, eps = self._at(value)
+        state = np.concatenate([phases - phases[0], np.zeros(flow.dimension - flow.size)])
+        if flow.dimension > flow.size:
+            if near is not None and near.isostables is not None:
+                state[flow.size :] = near.isostables
+            self._unit = self._unit or _isostable_unit(flow, eps)
+        return state / self._scale(flow)
 
     def _scale(self, flow: Flow) -> Array:
         return np.where(np.arange(flow.dimension) < flow.size, 1.0, self._unit)

@@ -1,7 +1,7 @@
 """The search for all the locked states of a small network."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, permutations, product
@@ -123,11 +123,12 @@ def _explore(model: ReducedModel, eps: float, orders: Array, progress: Progress)
     system, found = ReducedSystem(eps_family(model, abs(eps)), fast=True), _Catalogue(orders)
     count = int(np.clip(STARTS_PER_PHASE ** (orders.shape[1] - 1) // len(orders), FEWEST_STARTS, MOST_STARTS))
     for batch in range(3):
-        starts = _scattered(orders.shape[1], batch * count, count, lambda x: progress("searching", x))
+        progress("searching", batch / 3)
         before = len(found.originals)
-        for phases in chain(() if batch else _patterns(orders), starts):
-            with suppress(ComputationError):
-                found.add(system.start(eps, phases, None))
+        scattered = _scattered(orders.shape[1], batch * count, count)
+        for starts in (scattered,) if batch else (list(_patterns(orders)), scattered):
+            for point in system.explore(eps, starts, lambda x: found.has(x, SAME_STATE)):
+                found.add(point)
         if batch and len(found.originals) == before and not _index(found.points):
             break
     return [x.state for x in found.originals]
@@ -145,12 +146,10 @@ def _patterns(orders: Array) -> Iterator[Array]:
             yield np.array(marks) * np.pi / size
 
 
-def _scattered(size: int, first: int, count: int, report: Callable[[float], None]) -> Iterator[Array]:
+def _scattered(size: int, first: int, count: int) -> list[Array]:
     """Phases that fill the torus evenly: a Kronecker sequence on square roots of primes."""
     strides = np.sqrt([0, 2, 3, 5, 7, 11][:size])
-    for k in range(count):
-        report((k + 1) / count)
-        yield TWO_PI * ((first + k + 1) * strides % 1)
+    return [TWO_PI * ((first + k + 1) * strides % 1) for k in range(count)]
 
 
 def _index(points: list[Point]) -> int:

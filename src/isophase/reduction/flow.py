@@ -51,3 +51,6 @@ class Flow(Protocol):
 
     def linearise(self, state: Array, eps: float) -> Linearisation:
         """The velocity with its exact Jacobian and their errors."""
+
+    def survey(self, states: Array, eps: float) -> tuple[Array, Array]:
+        """For a small network: the velocity and the Jacobian at each row of `states`, without errors."""

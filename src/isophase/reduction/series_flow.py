@@ -9,6 +9,7 @@ from isophase.errors import AccuracyWarning, ComputationError, warn
 from isophase.numerics.arrays import Array
 from isophase.reduction.flow import Linearisation
 from isophase.reduction.terms import SAMPLED_DIRECTIONS, USELESS_ERROR, Evaluation, Evaluator
+from isophase.reduction.tree_sum import TreeSum
 from isophase.reduction.truncation import decay_and_remainder
 
 ROUNDING, FOURIER = "rounding", "the length of the Fourier series (see function_tol)"
@@ -46,10 +47,8 @@ class SeriesFlow:
     def linearise(self, state: Array, eps: float) -> Linearisation:
         """The velocity with its exact Jacobian and their errors."""
         if self.dimension <= DENSE_LIMIT:
-            # Turning all phases together changes nothing, which gives the first column for free.
             found = self.source.evaluate(state, eps, np.eye(self.dimension)[:, 1:])
-            first = -found.slopes[..., : self.size - 1].sum(axis=-1, keepdims=True)
-            slopes = np.concatenate([first, found.slopes], axis=-1)
+            slopes = self._completed(found.slopes)
             jacobian = self._along(np.eye(self.dimension), slopes)
             gains = np.linalg.norm(slopes[:, : self.size, : self.size], axis=(1, 2)) / np.sqrt(
                 max(self.size - 1, 1)
@@ -67,6 +66,16 @@ class SeriesFlow:
         noise = found.errors[0][found.relative_errors > self.tol].sum() if self.limit == ROUNDING else 0.0
         velocity = self._summed(state, found.values)
         return Linearisation(velocity, jacobian, velocity_error, jacobian_error, decay, truncation, noise)
+
+    def survey(self, states: Array, eps: float) -> tuple[Array, Array]:
+        """The velocity and the Jacobian at each row of `states`, without their errors."""
+        source, identity = self.source, np.eye(self.dimension)
+        if isinstance(source, TreeSum):
+            found = source.at_many(states, eps, identity[:, 1:])
+        else:
+            found = np.array([source.derivatives(x, eps, identity[:, 1:]) for x in states])
+        velocities = self._summed(states, found[..., 0].swapaxes(0, 1))
+        return velocities, self._along(identity, self._completed(found[..., 1:]).swapaxes(0, 1))
 
     def reach(self, sizes: Array) -> tuple[float, float]:
         """The decay of the series and the size of what it leaves out, from the size of each order."""
@@ -109,15 +118,19 @@ class SeriesFlow:
 
     def _summed(self, state: Array, terms: Array) -> Array:
         velocity = terms.sum(axis=0)
-        velocity[: self.size] += self.omega
+        velocity[..., : self.size] += self.omega
         if self.kappas is not None:
-            velocity[self.size :] += self.kappas * state[self.size :]
+            velocity[..., self.size :] += self.kappas * state[..., self.size :]
         return velocity
+
+    def _completed(self, slopes: Array) -> Array:
+        """With the slopes by the first phase too: turning all phases together changes nothing."""
+        return np.concatenate([-slopes[..., : self.size - 1].sum(axis=-1, keepdims=True), slopes], axis=-1)
 
     def _along(self, directions: Array, slopes: Array) -> Array:
         result = slopes.sum(axis=0)
         if self.kappas is not None:
-            result[self.size :] += self.kappas[:, None] * directions[self.size :]
+            result[..., self.size :, :] += self.kappas[:, None] * directions[self.size :]
         return result
 
     def _operator(self, state: Array, eps: float) -> Any:

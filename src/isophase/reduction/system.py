@@ -8,11 +8,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from isophase.cycle.limit_cycle import Cycle
 from isophase.errors import ComputationError
 from isophase.model.coupling import SENDER
 from isophase.model.network import NetworkModel
+from isophase.model.weights import Weights
 from isophase.model.wiring import Link, Population
 from isophase.numerics.arrays import Array
 from isophase.numerics.expression import Expr, substitute, symbol, total
@@ -61,6 +63,16 @@ class System:
     def heterogeneous(self) -> bool:
         """Whether any node has an offset."""
         return any(side.offsets for side in self.sides)
+
+    def copies(self, count: int) -> "System":
+        """So many copies of a small system, side by side and unconnected."""
+        starts = self.size * np.arange(count)[:, None]
+        sides = [
+            replace(x, nodes=(starts + x.nodes).ravel(), deltas=np.tile(x.deltas, count)) for x in self.sides
+        ]
+        blocks = [sparse.kron(sparse.eye_array(count), np.asarray(x.weights), "csr") for x in self.links]
+        links = [replace(x, weights=Weights(y)) for x, y in zip(self.links, blocks, strict=True)]
+        return System(tuple(sides), tuple(links), self.omega)
 
     def link_inputs(self, link: Link) -> tuple[str, ...]:
         """The receiver's inputs, then the sender's."""

@@ -21,6 +21,7 @@ CHUNK = 4_000_000
 """Numbers in the largest array of one batch of directions."""
 MANY_DIRECTIONS = 16
 """From this many on, and from a quarter of the nodes, whole Jacobians cost less than directions."""
+MAX_COPIES = 32
 THIN = 1000
 """Nodes for each mode, above which the products are too thin to gain from linear algebra's threads."""
 
@@ -49,6 +50,22 @@ class TreeSum:
         if len(self.accuracy) > MAX_EDGES:
             found += self._along(state, eps, directions, lambda tree: tree.edges > MAX_EDGES)
         return found
+
+    def at_many(self, states: Array, eps: float, directions: Array) -> Array:
+        """`derivatives` at each row of `states`, from copies of a small network that are summed as one."""
+        size, width = self.system.size, directions.shape[1]
+        count, parts = self._copies.system.size // size, []
+        tiled = np.tile(directions.reshape(self.outputs, size, width), (count, 1))
+        for start in range(0, len(states), count):
+            batch = np.resize(states[start : start + count], (count, self.outputs, size)).swapaxes(0, 1)
+            found = self._copies.terms(batch.ravel(), eps, tiled.reshape(batch.size, width))
+            parts.append(np.moveaxis(found.reshape(len(found), self.outputs, count, size, -1), 2, 0))
+        return np.concatenate(parts)[: len(states)].reshape(len(states), -1, self.outputs * size, 1 + width)
+
+    @cached_property
+    def _copies(self) -> "TreeSum":
+        count = int(np.clip(CHUNK // (self._width * self.outputs * self.system.size), 1, MAX_COPIES))
+        return TreeSum(self.system.copies(count), self.blocks, self.accuracy, self.outputs)
 
     def _along(
         self, state: Array, eps: float, directions: Array, keep: Callable[[Tree], bool] | None = None
