@@ -5,10 +5,9 @@ from matplotlib.axes import Axes
 
 from isophase.errors import InputError
 from isophase.plots.style import axes, colour, pi_ticks, plain, require
-from isophase.reduction.functions import CouplingFunction
+from isophase.reduction.functions import NODE_NAMES, CouplingFunction
 
 LINE_POINTS, IMAGE_POINTS = 721, 181
-_NODES = "ᵢⱼₗ"
 
 
 def coupling_function(function: CouplingFunction, *, ax: Axes | None = None) -> Axes:
@@ -20,7 +19,9 @@ def coupling_function(function: CouplingFunction, *, ax: Axes | None = None) -> 
             "Call it on a slice of your choice, and plot that."
         )
     ax, name = axes(ax), plain(f"H {function.name}")
-    labels = [f"φ{_NODES[k + 1]} − φ{_NODES[x]}" for k, x in enumerate(function.parents)]
+    labels = [
+        rf"$\varphi_{NODE_NAMES[k + 1]} - \varphi_{NODE_NAMES[x]}$" for k, x in enumerate(function.parents)
+    ]
     if function.edges == 1:
         angles = np.linspace(-np.pi, np.pi, LINE_POINTS)
         ax.plot(angles, function(angles), color=colour(len(ax.lines)))

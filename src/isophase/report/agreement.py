@@ -17,11 +17,11 @@ AGREEMENT = 0.05
 def comparable(full: Branch) -> list[LockedState]:
     """The states whose leading exponent is not zero, so that an error relative to it has a meaning."""
     crossings = [x.state for x in full.bifurcations if x.kind != "hopf"]
-    return [
-        x
-        for x in full.states
-        if x.eps and len(x.exponents) and abs(x.exponents[0]) > 0 and not any(x is y for y in crossings)
-    ]
+    return [x for x in full.states if x.eps and not _vanishes(x) and not any(x is y for y in crossings)]
+
+
+def _vanishes(state: LockedState) -> bool:
+    return state.neutral and abs(state.exponents[0]) <= state.errors["exponents"]
 
 
 def growth_scale(full: Branch, state: LockedState) -> float:
@@ -29,8 +29,8 @@ def growth_scale(full: Branch, state: LockedState) -> float:
 
     Errors in the real part are measured against it, since the part itself is zero at a bifurcation.
     """
-    weaker = (x for x in full.states if 0 < x.eps / state.eps <= 1)
-    return max(abs(x.exponents[0].real) for x in weaker)
+    weaker = (x for x in full.states if 0 < x.eps / state.eps <= 1 and not x.neutral)
+    return max((abs(x.exponents[0].real) for x in weaker), default=0.0)
 
 
 def discrepancy(reduction: Reduction, branch: Branch | None, full: LockedState, growth: float) -> float:
@@ -49,9 +49,7 @@ def discrepancy(reduction: Reduction, branch: Branch | None, full: LockedState, 
     # Each side's leader is matched to the other's nearest, since close real parts may swap places.
     gap = max(np.abs(a.exponents - b.exponents[0]).min() for a, b in ((state, full), (full, state)))
     # Stability rests on the real part, which may be a small share of a complex exponent.
-    blur = state.errors["exponents"] + full.errors["exponents"]
-    drift = abs(state.exponents[0].real - full.exponents[0].real) - blur
-    real = drift / max(growth, blur) if drift > 0 else 0.0
+    real = abs(state.exponents[0].real - full.exponents[0].real) / growth if growth else 0.0
     return float(max(gap / abs(full.exponents[0]), real, abs(state.period / full.period - 1)))
 
 

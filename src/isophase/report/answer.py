@@ -6,11 +6,12 @@ from itertools import groupby
 import numpy as np
 
 from isophase.dynamics import search
+from isophase.dynamics.patterns import SAME_PHASE
 from isophase.dynamics.results import Bifurcation, Branch, LockedState
 from isophase.numerics.arrays import centred
 from isophase.plots.style import FULL
 from isophase.report.agreement import AGREEMENT, merged
-from isophase.report.states import Family
+from isophase.report.blocks import listed
 from isophase.report.survey import COMPARISON, FULL_RUN, STATES, Survey
 
 KINDS = {
@@ -57,22 +58,18 @@ def short_name(state: LockedState) -> str:
 def phases_text(state: LockedState, digits: int) -> str:
     """The phases; near synchrony, one that lags the first is negative."""
     phases = centred(state.phases) if state.name == "near sync" else state.phases
-    return ", ".join(f"{x + 0.0:.{digits}g}" for x in phases)
+    return ", ".join(f"{x:.{digits}g}" if abs(centred(x)) > SAME_PHASE else "0" for x in phases)
 
 
-def named(state: LockedState) -> str:
+def named(state: LockedState, copies: int = 1) -> str:
     """A state in words, with its phases where the name does not give them."""
-    if state.name in ("sync", "splay") or len(state.phases) > SHOWN_PHASES:
-        return short_name(state)
-    return f"{short_name(state)} (phases {phases_text(state, 3)})"
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    plain = state.name in ("sync", "splay") or len(state.phases) > SHOWN_PHASES
+    details = [f"phases {phases_text(state, 3)}"] * (not plain) + [f"{copies} arrangements"] * (copies > 1)
+    return short_name(state) + f" ({'; '.join(details)})" * bool(details)
 
 
 def _ranges(ranges: list[tuple[float, float]], digits: int) -> str:
-    return _listed([f"from {a:.{digits}g} to {b:.{digits}g}" for a, b in ranges])
+    return listed([f"from {a:.{digits}g} to {b:.{digits}g}" for a, b in ranges])
 
 
 def _percent(share: float) -> str:
@@ -88,6 +85,8 @@ def _alone(found: Survey) -> str:
 
 def _stable_states(found: Survey) -> str:
     at = f"At eps = {found.asked.eps:g},"
+    if found.asked.eps == 0 and not found.source._variables.heterogeneous:
+        return f"{at} the nodes are uncoupled, and keep whatever phase differences they have."
     if found.families is None:
         return f"{at} the locked states are not known: {found.journal.omitted[STATES]}"
     if found.source.network.size > search.MAX_NODES:
@@ -97,17 +96,18 @@ def _stable_states(found: Survey) -> str:
         text = f"{at} the {named(state)} state is {verdict(state)}. {_confirmation(found)}"
         return f"{text.strip()} Other states were not sought."
     if not found.families:
-        return f"{at} no locked state was found: the nodes drift apart."
+        return f"{at} no locked state was found: the nodes probably drift apart."
     stable = [x for x in found.families if x.state.stable]
     others = Counter(verdict(x.state) for x in found.families if not x.state.stable for _ in range(x.copies))
-    rest = _listed([f"{count} {word}" for word, count in others.items()]) if others else ""
+    rest = listed([f"{count} {word}" for word, count in others.items()])
     rest += " state" + "s" * (others.total() > 1)
     if not stable:
-        return f"{at} no locked state is stable. The search found {rest}. {_confirmation(found)}".strip()
-    names = [_family(x) for x in stable[:SHOWN_STATES]]
+        quality = "clearly " * ("undecided" in others) + "stable"
+        return f"{at} no locked state is {quality}. The search found {rest}. {_confirmation(found)}".strip()
+    names = [named(x.state, x.copies) for x in stable[:SHOWN_STATES]]
     names += [f"{len(stable) - SHOWN_STATES} more"] * (len(stable) > SHOWN_STATES)
     subject = "states are" if len(stable) > 1 else "state is"
-    text = f"{at} the stable locked {subject} {_listed(names)}."
+    text = f"{at} the stable locked {subject} {listed(names)}."
     text += f" The search also found {rest}." * bool(others)
     return f"{text} {_confirmation(found)}".strip()
 
@@ -120,16 +120,12 @@ def _confirmation(found: Survey) -> str:
         parts = [
             f"{named(x.state)} {f'is {verdict(x.full)}' if x.full else 'was not found'}" for x in differing
         ]
-        parts[SHOWN_STATES:] = [f"{len(parts) - SHOWN_STATES} more differ"] * (len(parts) > SHOWN_STATES)
-        return f"But in the full network, {_listed(parts)}."
+        parts[SHOWN_STATES:] = ["there are more differences"] * (len(parts) > SHOWN_STATES)
+        return f"But in the full network, {listed(parts)}."
     if not checked:
         return ""
     some = f" on the {len(checked)} that were checked" * (len(checked) < len(found.families or ()))
     return f"The full network agrees{some}."
-
-
-def _family(family: Family) -> str:
-    return named(family.state) + f" ({family.copies} arrangements)" * (family.copies > 1)
 
 
 def verdict(state: LockedState) -> str:
@@ -148,13 +144,14 @@ def _history(branch: Branch) -> str:
         text = f"is stable for eps {_ranges(ranges, 4)}."
     if changes:
         places = [f"{KINDS[x.kind]} at {x.eps:.4g}" for x in changes[:SHOWN_STATES]]
-        text = f"{text[:-1]}, and meets {_listed(places)}."
+        text = f"{text[:-1]}, and meets {listed(places)}."
     return text + f" {branch.ending}" * (not branch.complete)
 
 
 def _changes(found: Survey) -> str:
     if found.followed is None:
-        return f"No state was followed through eps: {found.journal.omitted[found.label]}"
+        reason = found.journal.omitted[found.label]
+        return f"No state was followed through eps: {reason}" * (reason != found.journal.omitted.get(STATES))
     return f"At {found.label}, the {short_name(found.followed)} state {_history(found.branches[found.label])}"
 
 
@@ -173,7 +170,9 @@ def _full_changes(found: Survey) -> str:
 def _agreement(found: Survey) -> str:
     ranges, omitted = found.agreement, found.journal.omitted
     if ranges is None:
-        reason = omitted.get(FULL) or omitted.get(COMPARISON) or "the state has no exponent to compare."
+        reason = omitted.get(FULL) or omitted.get(COMPARISON) or "its leading exponent is zero."
+        if reason == omitted.get(found.label):
+            reason = "none was found there either."
         return f"The full network's locked state was not compared: {reason} {_simulated(found)}".strip()
     subject = f"The reduction gives the full network's period and leading exponent to {AGREEMENT:.0%}"
     if not ranges:
@@ -187,7 +186,9 @@ def _agreement(found: Survey) -> str:
 
 def _simulated(found: Survey) -> str:
     if len(found.runs) < 2:
-        return "Nor was it simulated." * (FULL_RUN in found.journal.omitted)
+        ends = [f"{abs(x.order_parameter()[-1]):.3f} ({label})" for label, x in found.runs.items()]
+        text = "".join(f" In a simulation, the order parameter ends at {x}." for x in ends)
+        return ("Nor was it simulated." * (FULL_RUN in found.journal.omitted) + text).strip()
     reduced, full = (np.abs(x.order_parameter()) for x in found.runs.values())
     return (
         f"In a simulation, the order parameter ends at {reduced[-1]:.3f} in the reduction and "

@@ -25,10 +25,12 @@ MOST_STATES = 30
 
 
 def missing(found: Survey, *steps: str) -> Iterator[Block]:
-    """A notice for each of these steps that did not finish."""
-    for step in steps:
-        if step in found.journal.omitted:
-            yield Text(f"Left out ({step}): {found.journal.omitted[step]}", "notice")
+    """A notice for each reason why some of these steps did not finish."""
+    omitted = found.journal.omitted
+    for reason in dict.fromkeys(omitted[x] for x in steps if x in omitted):
+        yield Text(
+            f"Left out ({', '.join(x for x in steps if omitted.get(x) == reason)}): {reason}", "notice"
+        )
 
 
 def stability(found: Survey) -> Iterator[Block]:

@@ -18,7 +18,7 @@ from isophase.report.mathml import infix, name
 from isophase.report.survey import FUNCTIONS, Survey
 
 MOST_EQUATIONS, OPEN_EQUATIONS, MOST_PARAMETERS = 60, 8, 120
-MOST_TERMS, HARMONICS = 40, 3
+OPEN_TERMS, MOST_TERMS, HARMONICS = 8, 60, 3
 MOST_PICTURES = 3
 """Of coupling functions with each number of arguments."""
 MOST_KINDS, MOST_EXPONENTS, MATRIX_NODES = 4, 4, 6
@@ -92,7 +92,9 @@ def _weights(network: NetworkModel, index: int) -> Block:
         mathml.tag("mtr", *(mathml.tag("mtd", mathml.number(x, 4)) for x in row))
         for row in weights.__array__()
     ]
-    return Equations([[name("a") + infix("="), mathml.fenced(mathml.tag("mtable", *rows))]])
+    return Equations(
+        [[mathml.fenced(name("a", "ij")) + infix("="), mathml.fenced(mathml.tag("mtable", *rows))]]
+    )
 
 
 def phase_equations(found: Survey) -> Iterator[Block]:
@@ -103,17 +105,22 @@ def phase_equations(found: Survey) -> Iterator[Block]:
         "isostable": mathml.rate(name("psi", "i")) + infix("=") + name("kappa") + name("psi", "i"),
     }
     drawable = [x for x in functions if x.edges < len(NODE_NAMES) - 1]
+    dots = infix("+") + mathml.tag("mi", "…")
     for output, start in starts.items():
-        own = [x for x in drawable if x.output == output]
-        more = len(own) > MOST_TERMS or functions[-1].order < source.order
-        if own:
-            terms = map(mathml.tree_term, own[:MOST_TERMS])
-            yield Equations([[start, *terms, *[infix("+") + mathml.tag("mi", "…")] * more]])
+        terms = [mathml.tree_term(x) for x in drawable if x.output == output]
+        ending = [dots] * (len(terms) > MOST_TERMS or functions[-1].order < source.order)
+        if len(terms) > OPEN_TERMS:
+            yield Equations([[start, *terms[:OPEN_TERMS], dots]])
+            rest = terms[OPEN_TERMS:MOST_TERMS]
+            yield Equations([[*rest, *ending]], f"{len(rest)} more term{'s' * (len(rest) > 1)}")
+        elif terms:
+            yield Equations([[start, *terms, *ending]])
     yield Text(
         "Each H belongs to a rooted tree, and depends on neither the graph nor its size. The sums run over "
         "all nodes, repeats included."
-        + " A δ is a node's offset from the mean of a parameter."
-        * source._variables.heterogeneous
+        + " A δ is a node's offset from the mean of a parameter." * source._variables.heterogeneous
+        + " A ψ is a node's isostable coordinate, and κ its Floquet exponent."
+        * (source.method == "isostable")
     )
     shown = drawable[:MOST_TERMS]
     yield Equations([mathml.series(x, HARMONICS) for x in shown], "The largest harmonics of each function")
@@ -149,7 +156,10 @@ def coupling_functions(found: Survey) -> Iterator[Block]:
     }
     for edges in (1, 2):
         for function in [x for x in functions if x.edges == edges and x._blocks][:MOST_PICTURES]:
-            caption = f"H {function.name}, order {function.order}: {meanings[function.parents]}."
+            caption = f"H {function.name}, order {function.order}: {meanings[function.parents]}"
+            factors = [f"{'ψ' if x == 'psi' else f'δ{x}'} at {NODE_NAMES[k]}" for k, x in function.factors]
+            caption += f", per unit of {' and of '.join(factors)}" * bool(factors)
+            caption += ". It drives ψ." if function.output == "isostable" else "."
             yield Picture(drawn(partial(plots.coupling_function, function)), caption)
     if not any(x.edges == 2 for x in functions):
         yield Text("Functions of three nodes first appear at order 2.")

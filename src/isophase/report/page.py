@@ -9,7 +9,8 @@ from jinja2 import Environment, StrictUndefined
 from isophase import __version__
 from isophase.report import dynamics_sections, model_sections, run_sections
 from isophase.report.blocks import Block, Picture, Slider, Text
-from isophase.report.survey import Survey
+from isophase.report.states import BEYOND
+from isophase.report.survey import REDUCED_RUN, STATES, TERMS, Survey
 
 SECTIONS: dict[str, Callable[[Survey], Iterator[Block]]] = {
     "Stability against coupling": dynamics_sections.stability,
@@ -32,7 +33,10 @@ def cautions(found: Survey, *, lower_orders: bool = False) -> list[Warning]:
     distinct: dict[str, Warning] = {}
     for step, warning in found.journal.warnings:
         if _is_lower_order(found, step) == lower_orders:
-            distinct.setdefault(step * lower_orders + str(warning), type(warning)(f"{step}: {warning}"))
+            # These steps share one eps, so that the first to find it beyond the series' reach speaks for all.
+            shared = step in (STATES, REDUCED_RUN, TERMS) and BEYOND in str(warning)
+            key = BEYOND if shared else step * lower_orders + str(warning)
+            distinct.setdefault(key, type(warning)(f"{step}: {warning}"))
     return list(distinct.values())
 
 

@@ -15,6 +15,7 @@ from isophase.errors import AccuracyWarning, ComputationError, warn
 from isophase.numerics.arrays import Array
 from isophase.plots.field import field_at
 from isophase.progress import Progress, silent
+from isophase.report.blocks import listed
 
 SAME = 2e-3
 """Radians within which two states are listed as one."""
@@ -43,11 +44,10 @@ def families(
     with reach_noted():
         found = _families(source, sketch, eps, near, progress)
     if beyond := [x.state for x in found if (x.state.decay or 0.0) >= 1]:
-        names = ", ".join(dict.fromkeys(x.name for x in beyond))
-        decay = max(x.decay or 0.0 for x in beyond)
+        names, decay = list(dict.fromkeys(x.name for x in beyond)), max(x.decay or 0.0 for x in beyond)
         warn(
-            f"at eps = {eps:.4g}, the series is beyond its reach at {len(beyond)} of the {len(found)} "
-            f"listed ({names}): each order is up to {decay:.2g} times the one before.",
+            f"eps = {eps:.4g} is {BEYOND} of the series at the {listed(names)} "
+            f"state{'s' * (len(beyond) > 1)}: each order is up to {decay:.2g} times the one before.",
             AccuracyWarning,
         )
     return found
@@ -111,7 +111,10 @@ def _solved(source: Reduction, eps: float, seeds: list[Any], progress: Progress)
             continue
         # A start that leads to another state is part of searching, so only accuracy is warned of.
         for entry in (x for x in caught if x.category is AccuracyWarning):
-            warn(f"for the {found[-1].name} state, {entry.message}", AccuracyWarning)
+            subject = f"the {found[-1].name} state"
+            warn(
+                f"for {subject}, " * (subject not in str(entry.message)) + str(entry.message), AccuracyWarning
+            )
     return found
 
 

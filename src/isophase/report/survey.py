@@ -73,7 +73,7 @@ class Survey:
 
     @property
     def followed(self) -> LockedState | None:
-        """The followed state that is nearest to the report's eps."""
+        """The followed state at about the report's eps, or failing that nearest to the phases asked for."""
         branch = self.branches.get(self.label)
         if branch is None:
             return None
@@ -83,7 +83,12 @@ class Survey:
         passes = np.flatnonzero(
             (gaps <= np.append(gaps[1:], np.inf)) & (gaps <= np.append(np.inf, gaps[:-1]))
         )
-        return min((branch.states[k] for k in passes), key=lambda x: float(distance(x.phases, near)))
+        choices = [branch.states[k] for k in passes] if self.covers(branch) else branch.states
+        return min(choices, key=lambda x: float(distance(x.phases, near)))
+
+    def covers(self, branch: Branch) -> bool:
+        """Whether a branch gets to the report's eps."""
+        return bool(branch.values.min() <= self.asked.eps <= branch.values.max())
 
 
 def label_of(reduction: Reduction) -> str:
@@ -140,7 +145,8 @@ def _sketch(source: Reduction, progress: Progress) -> Reduction:
 def _require_followable(source: Reduction) -> None:
     if source.network.size > MAX_FOLLOWED_NODES:
         raise SkippedError(
-            f"it is too costly for a report above {MAX_FOLLOWED_NODES:,} nodes. Use `locked` or `sweep`."
+            f"it is too costly for a report above {MAX_FOLLOWED_NODES:,} nodes. "
+            "Use the command locked or sweep."
         )
 
 
@@ -160,7 +166,7 @@ def _follow(found: Survey) -> list[Reduction]:
         if variables > MAX_FULL_VARIABLES:
             raise SkippedError(
                 f"its periodic orbit has {variables:,} variables, and a report stops at "
-                f"{MAX_FULL_VARIABLES}. Use `locked --method full`."
+                f"{MAX_FULL_VARIABLES}. Use the command locked with --method full."
             )
         intervals = source.network.size * max(x._states.mesh.intervals for x in source.cycles)
         stride = 1.0 if intervals * variables**3 <= CHEAP_ORBIT else LONG_STRIDE
@@ -199,7 +205,8 @@ def _check_states(found: Survey) -> None:
 
 def _simulate(found: Survey) -> None:
     network, period = found.source.network, TWO_PI / found.source.omega
-    time = found.asked.time or duration(found.followed, period, network.size)
+    state = found.followed if found.followed and found.covers(found.branches[found.label]) else None
+    time = found.asked.time or duration(state, period, network.size)
     found.asked = asked = replace(found.asked, time=time)
     samples = int(np.clip(SAMPLE_BUDGET // network.size, 21, MOST_SAMPLES))
     with found.journal.step(REDUCED_RUN) as progress:
@@ -207,13 +214,13 @@ def _simulate(found: Survey) -> None:
             raise SkippedError("it needs the coupling functions.")
         if network.size > MAX_REDUCED_NODES:
             raise SkippedError(
-                f"it is too costly for a report above {MAX_REDUCED_NODES:,} nodes. Use `simulate`."
+                f"it is too costly for a report above {MAX_REDUCED_NODES:,} nodes. Use the command simulate."
             )
         run = found.sketch.simulate(asked.eps, asked.start, time, samples=samples, progress=progress)
         found.runs[label_of(found.sketch)] = run
     with found.journal.step(FULL_RUN) as progress:
         work = Layout(network).dimension + sum(x.entries.nnz for x in network._weights)
         if work * time / period > MAX_FULL_WORK:
-            raise SkippedError("it is too costly for a report at this size. Use `simulate --method full`.")
+            raise SkippedError("it is too costly for a report. Use the command simulate with --method full.")
         request = plan(network, asked.eps, asked.start, time, samples, 0, SIMULATION_TOL, progress)
         found.runs[FULL] = replace(simulate(network, request, None, averaged=True), states=None)
