@@ -21,6 +21,8 @@ def _root_inside(node: Expr) -> Expr:
     if node.op not in ("sqrt", "pow") or node.args[0].op != "where":
         return node
     (test, *branches), power = node.args[0].args, node.args[1:]
-    if ZERO not in branches or (power and power[0].op == "const" and (power[0].value < 0 or power[0].value.is_integer())):
+    if ZERO not in branches or (
+        power and power[0].op == "const" and (power[0].value < 0 or power[0].value.is_integer())
+    ):
         return node
     return apply("where", test, *(apply(node.op, x, *power) for x in branches))
