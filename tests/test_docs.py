@@ -29,7 +29,7 @@ def run_shell(text, capsys):
             assert line in (ROOT / ".ci" / "run").read_text()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/report.md"])
 def test_the_code_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     blocks, names = BLOCK.findall((ROOT / page).read_text("utf-8")), {}
