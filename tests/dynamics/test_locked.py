@@ -99,6 +99,14 @@ def test_stiff_pair_has_its_cells_fast_exponent():
     assert state.exponents[1] == pytest.approx(-16.3454334, abs=1e-6)
 
 
+def test_a_variable_in_very_fast_equilibrium_changes_no_locked_state():
+    rates = {"x": "y", "y": "(1 - x^2)*y - x"}
+    cells = [Oscillator(x, initial={"x": 2}) for x in (rates, {**rates, "z": "1e8*(3 + x - z)"})]
+    plain, stiff = (Network(x, {"y": "y_pre - y"}, all_to_all(2)).locked_state(0.02, "splay") for x in cells)
+    assert stiff.period == pytest.approx(plain.period, rel=1e-8)
+    assert distance(stiff.phases, plain.phases) < 1e-7
+
+
 def test_strong_coupling_stays_on_the_splay_state():
     state = example("cgl").locked_state(0.095, "splay")
     frequency = 1 - 0.095 * (systems.RHO / systems.SIGMA + systems.D)

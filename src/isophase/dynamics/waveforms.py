@@ -68,12 +68,15 @@ class Waveforms:
     def phases(self, curve: Curve, guess: Array) -> Array:
         """The shifts near `guess` that best line up each node with its cycle: <W.(X - Y)> = 0."""
         mesh, phases = curve.mesh, guess
-        deviation, slope = swing(curve), mesh.derivative(curve.values)
+        slope = mesh.derivative(curve.values)
         for _ in range(MAX_SHIFT_STEPS):
-            tangent = self.uncoupled(phases)(mesh.points)
+            states = self.uncoupled(phases)(mesh.points)
+            # <Y'.X> is taken as -<Y.X'>, since stiff rates turn the rounding in Y into noise in Y'.
+            gradient = -self.by_node((swing(Curve(mesh, states)) * slope) @ mesh.weights)
+            tangent = np.empty_like(states)
             for cycle, rows in zip(self.cycles, self.layout.rows, strict=True):
-                tangent[rows] = cycle.oscillator._field(tangent[rows]) * (cycle.period / TWO_PI)
-            gradient, curvature = (self.by_node((tangent * x) @ mesh.weights) for x in (deviation, slope))
+                tangent[rows] = cycle.oscillator._field(states[rows]) * (cycle.period / TWO_PI)
+            curvature = self.by_node((tangent * slope) @ mesh.weights)
             step = np.clip(gradient / np.abs(curvature), -MAX_SHIFT, MAX_SHIFT)
             phases = phases + step
             if np.abs(step).max() < SHIFT_TOLERANCE:

@@ -166,7 +166,7 @@ def _follow(found: Survey) -> list[Reduction]:
         if variables > MAX_FULL_VARIABLES:
             raise SkippedError(
                 f"its periodic orbit has {variables:,} variables, and a report stops at "
-                f"{MAX_FULL_VARIABLES}. Use the command locked with --method full."
+                f"{MAX_FULL_VARIABLES}. Try the command locked with --method full, on fewer nodes if need be."
             )
         intervals = source.network.size * max(x._states.mesh.intervals for x in source.cycles)
         stride = 1.0 if intervals * variables**3 <= CHEAP_ORBIT else LONG_STRIDE
