@@ -120,6 +120,11 @@ def test_rounding_is_reported_and_noise_is_refused():
         ip.reduce(example("thalamic").with_weights(ip.all_to_all(2)), order=7).terms([0, 2])
 
 
+def test_noise_at_other_phases_does_not_excuse_noise_here():
+    with pytest.raises(ip.ComputationError, match=r"order [5-7] is not good to even 1%"):
+        ip.reduce(example("thalamic"), order=7).terms([0, 0.4, 1])
+
+
 def test_the_series_reach_is_estimated_and_passing_it_warns():
     model = ip.reduce(example("cgl"), order=5)
     near, exact = (

@@ -19,6 +19,8 @@ STALLED = 0.3
 """An error that keeps this share of its size from one level to the next is rounding."""
 SMALL_BY_CHANCE = 0.5
 """A term is judged against at least this share of its size at generic phases."""
+RESOLVED = 0.1
+"""That size counts only if its own relative error is below this."""
 CACHE_SIZE = 64
 THREADED_WORK = 20_000
 """Mesh points times nodes times coefficients, above which two levels are worth two threads."""
@@ -35,6 +37,7 @@ class Pointwise:
         self.level = 0
         """The coarser of the two levels that last sufficed."""
         self._cache: dict[bytes, Evaluation] = {}
+        self._usual: dict[tuple[float, int], Array] = {}
 
     def derivatives(self, state: Array, eps: float, directions: Array) -> Array:
         """The terms (orders, nodes, 1 + directions)."""
@@ -102,8 +105,7 @@ class Pointwise:
         floor = VANISHING * self.sizes.of_orders(eps, self.method.order)
         while (found := _compared(coarse, fine, floor)).relative_errors.max() > self.tol:
             if last is None:
-                generic = self.run(_generic(len(phases)), eps, directions[:, :0], level)[0]
-                floor = np.maximum(floor, SMALL_BY_CHANCE * np.abs(generic).max(axis=(1, 2)))
+                floor = np.maximum(floor, SMALL_BY_CHANCE * self._usual_sizes(eps, level))
                 if (found := _compared(coarse, fine, floor)).relative_errors.max() <= self.tol:
                     break
             elif level >= MAX_LEVEL or self._stalled(last, found, level):
@@ -115,6 +117,17 @@ class Pointwise:
         self.level = min(level - 1, 3)
         return found
 
+    def _usual_sizes(self, eps: float, level: int) -> Array:
+        """The size of each order at generic phases, or 0 where it is mostly noise there."""
+        if (eps, level) not in self._usual:
+            phases = TWO_PI * np.random.default_rng(0).random(self.system.size)
+            none = np.zeros((len(phases), 0))
+            coarse, fine = (self.run(phases, eps, none, x)[0] for x in (level - 1, level))
+            found = _compared(coarse, fine, 0.0)
+            resolved = found.errors[0] <= RESOLVED * found.sizes[0]
+            self._usual = {(eps, level): np.where(resolved, found.sizes[0], 0.0)}
+        return self._usual[eps, level]
+
     def _stalled(self, last: Evaluation, found: Evaluation, level: int) -> bool:
         """Whether every order that is still short of the tolerance has stopped improving."""
         errors = found.relative_errors
@@ -122,11 +135,7 @@ class Pointwise:
         return bool(np.all(stuck[errors > self.tol]))
 
 
-def _generic(size: int) -> Array:
-    return TWO_PI * np.random.default_rng(0).random(size)
-
-
-def _compared(coarse: Array, fine: Array, floor: Array) -> Evaluation:
+def _compared(coarse: Array, fine: Array, floor: Array | float) -> Evaluation:
     change = fine - coarse
     sizes = np.maximum(magnitudes(fine[..., 0], fine[..., 1:]), floor)
     return Evaluation(fine[..., 0], fine[..., 1:], magnitudes(change[..., 0], change[..., 1:]), sizes)
