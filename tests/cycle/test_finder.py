@@ -15,8 +15,9 @@ from cycle.oscillators import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from isophase.cycle import refinement
+from isophase.cycle import refinement, verdicts
 from isophase.cycle.finder import find_cycle
+from isophase.cycle.path import Path
 from isophase.errors import AccuracyWarning, InputWarning
 from isophase.model.oscillator import Oscillator
 from isophase.numerics.expression import substitute, symbol
@@ -216,3 +217,27 @@ def test_a_slow_variable_with_far_to_go():
     cycle = find_cycle(circle(s="1e-5*(2*x^2 - s)"))
     assert cycle.state(0.0)[2] == pytest.approx(1, abs=1e-4)
     assert cycle.floquet_exponents == pytest.approx([-1e-5, -2], rel=1e-9)
+
+
+def test_a_slow_variable_that_acts_back_is_not_taken_to_drift():
+    cell = van_der_pol(y="(1 - x^2)*y - (1 + s)*x", s="1e-6*(0.5 - s)")
+    assert verdicts.steady_drift(cell, _path(cell), idle_only=False) is None
+    clock = van_der_pol(y="(1 - x^2)*y - (1 + s)*x", s="5e-7")
+    assert "s only drifts" in str(verdicts.steady_drift(clock, _path(clock), idle_only=False))
+
+
+def _path(cell):
+    times = np.linspace(0, 300, 6000)
+    return Path(times, run(cell, np.array([2.0, 0, 0]), times).T)
+
+
+def test_start_at_zero_where_a_rate_is_only_rounding():
+    def gain(drive, slope, threshold):
+        return f"(1/(1 + exp(-{slope}*({drive} - {threshold}))) - 1/(1 + exp({slope}*{threshold})))"
+
+    rates = {"e": f"-e + (1 - e)*{gain('16*e - 12*i + 1.4', 1.3, 4)}"}
+    rates["i"] = f"-i + (1 - i)*{gain('15*e - 3*i', 2, 3.7)}"
+    cycle = find_cycle(Oscillator(rates, initial=[0, 0]))
+    start = cycle.state(0.0)
+    assert np.ptp(cycle.state(np.linspace(0, 6))[0]) > 0.1
+    assert run(cycle.oscillator, start, [0, cycle.period])[-1] == pytest.approx(start, abs=1e-9)

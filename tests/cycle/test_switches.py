@@ -78,6 +78,13 @@ def test_response_across_switches_matches_direct_perturbation(oscillator):
         )
 
 
+@pytest.mark.parametrize("start", [0.01, 0.1, 0.5])
+def test_chains_that_are_zero_until_their_switches_turn_on(start):
+    chains = {"a": "heav(x - 1) - 3*a", "b": "a - 4*b", "c": "heav(-x - 1.9) - 5*c", "d": "c - 6*d"}
+    cycle = find_cycle(van_der_pol(x=start, **chains))
+    assert cycle.floquet_exponents == pytest.approx([-1.05937699, -3, -4, -5, -6], rel=1e-7)
+
+
 def test_a_variable_that_is_exactly_zero_until_a_switch_turns_on():
     cycle = find_cycle(van_der_pol(x=0.01, s="heav(x - 1) - 20*s"))
     assert cycle.floquet_exponents == pytest.approx([-1.05937699, -20], rel=1e-8)

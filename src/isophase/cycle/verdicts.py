@@ -27,6 +27,7 @@ MIN_TURNS = 100
 GROWTH_BUDGET = 2e10
 """The floating-point operations that may go into measuring that growth."""
 CHATTER_STEPS = 200
+DAMPING_SAMPLES = 64
 MAX_SHOWN = 4
 
 
@@ -146,6 +147,10 @@ def steady_drift(oscillator: Oscillator, path: Path, *, idle_only: bool) -> Comp
     steady &= np.abs(advances[:, 0]) > np.maximum(0.2 * np.ptp(path.states, axis=1), 0.01 * path.sizes)
     if idle_only:
         steady[oscillator._field.pattern[1]] = False
+    elif steady.any():
+        # A variable that damps itself all along is still on its way, however slowly.
+        slopes = oscillator._field.jacobian(path(np.linspace(path.times[0], path.times[-1], DAMPING_SAMPLES)))
+        steady &= ~np.all(np.einsum("aai->ai", slopes) < 0, axis=1)
     k = int(steady.argmax())
     return drifts(oscillator.variables[k], 4 * advances[k].mean() / path.duration) if steady[k] else None
 

@@ -1,6 +1,6 @@
 """The forward run from the initial values, in rounds of growing length, free of any units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -51,9 +51,7 @@ class Walker:
 
     def advance(self) -> None:
         """Run one more round; raises if the solution blows up or cannot be continued."""
-        tolerance = next(x for limit, x in TOLERANCES if self.steps < limit)
-        floor = self._floor()
-        for _ in range(MAX_RETRIES):
+        for tolerance, floor in self._accuracies():
             run = integrate(
                 self._field,
                 self.path.end,
@@ -65,7 +63,6 @@ class Walker:
             self.at_horizon = run.times[-1] >= self._horizon
             if self.at_horizon or len(run.times) > self._round:
                 break
-            tolerance, floor = max(tolerance / 100, 1e-12), floor * 1e-4
         else:
             raise verdicts.breakdown(self.oscillator, run, self.peaks)
         self.path, self._last = self._last.then(run), run
@@ -81,6 +78,14 @@ class Walker:
         state = self.path.end + direction * (NUDGE / reach)
         self.path = self._last = Path(np.zeros(1), state[:, None])
 
+    def _accuracies(self) -> Iterator[tuple[float, Array]]:
+        """The tolerances and floors to try: ever tighter, and last a floor loose enough to cross a jump."""
+        tolerance, floor = next(x for limit, x in TOLERANCES if self.steps < limit), self._floor()
+        for k in range(MAX_RETRIES):
+            yield max(tolerance / 100**k, 1e-12), floor * 1e-4**k
+        if self._switched.any() and self.peaks.any():
+            yield tolerance, np.maximum(floor, SWITCHED_DEPTH * np.median(self.peaks[self.peaks > 0]))
+
     def _floor(self) -> Array:
         """The size below which each variable's error is absolute."""
         states, sizes = self._last.states, self._last.sizes
@@ -89,11 +94,23 @@ class Walker:
         # Rounding in the variables that drive it hides anything smaller.
         matrix = np.nan_to_num(np.abs(self._field.jacobian(self.path.end)), posinf=0.0)
         rate = matrix.diagonal() + 1 / (self._last.duration or fastest_time(self._field, self.path.end))
-        inherited = 1e-5 * (matrix - np.diag(matrix.diagonal())) @ sizes / rate
-        inherited = np.where(crosses | (sizes == 0), inherited, 0.0)
+        gains = (matrix - np.diag(matrix.diagonal())) / rate[:, None]
         smallest = self.peaks[self.peaks > 0].min() if self.peaks.any() else 1.0
-        switched = SWITCHED_DEPTH * self._switched * np.where(self.peaks > 0, self.peaks, smallest)
-        return np.max([own, inherited, switched, DEPTH * self.peaks + TINY], axis=0)
+        jumps = self._switched * np.where(self.peaks > 0, self.peaks, smallest)
+        # A variable that is still 0 passes on the size that its rate, or a switch, is about to give it.
+        coming = np.maximum(np.abs(self._field(self.path.end)) / rate, jumps)
+        inherited = 1e-5 * gains @ _passed_on(np.where(sizes > 0, sizes, coming), gains)
+        inherited = np.where(crosses | (sizes == 0), inherited, 0.0)
+        return np.max([own, inherited, SWITCHED_DEPTH * jumps, DEPTH * self.peaks + TINY], axis=0)
+
+
+def _passed_on(sizes: Array, gains: Array) -> Array:
+    """The sizes, with each 0 replaced by what reaches it along a chain of `gains`."""
+    for _ in sizes:
+        sizes, before = np.where(sizes > 0, sizes, gains @ sizes), sizes
+        if np.array_equal(sizes, before):
+            break
+    return sizes
 
 
 def through_stimulus(oscillator: Oscillator, times: Sequence[float]) -> dict[str, float]:
