@@ -18,6 +18,8 @@ FIRST_STEP = 1e-6
 """The first step, as a share of the fastest time scale."""
 HUGE = 1e60
 """The size at which a variable has blown up."""
+MIN_PROGRESS = 10
+"""The steps that a solver must have taken for a fresh start to be worth trying."""
 STEPS_PER_INTERVAL = 8
 MIN_INTERVALS = 8
 _OTHERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
@@ -101,13 +103,23 @@ def integrate(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")
         options = {"first_step": first, "max_step": longest, "rtol": tolerance, "atol": tolerance * floor}
-        solver = LSODA(rates, 0.0, state.copy(), duration, jac=slopes, **options)
-        while solver.status == "running" and len(times) <= steps:
-            solver.step()
-            if not solver.t > times[-1] or not abs(solver.y.dot(solver.y)) < HUGE**2:
+        # A jump can need steps below the rounding of the time, so a stalled solver starts again from 0.
+        for _ in range(steps):
+            origin, count, now = times[-1], len(times), 0.0
+            options["first_step"] = min(first, duration - origin)
+            solver = LSODA(rates, now, states[-1].copy(), duration - origin, jac=slopes, **options)
+            for _ in range(2 * steps):
+                if solver.status != "running" or len(times) > steps:
+                    break
+                solver.step()
+                if not solver.t > now or not abs(solver.y.dot(solver.y)) < HUGE**2:
+                    break
+                now = solver.t
+                if (time := duration if solver.status == "finished" else origin + now) > times[-1]:
+                    times.append(time)
+                    states.append(solver.y)
+            if len(times) > steps or times[-1] >= duration or len(times) < count + MIN_PROGRESS:
                 break
-            times.append(solver.t)
-            states.append(solver.y)
     return Path(np.array(times), np.array(states).T)
 
 
