@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -100,27 +101,32 @@ def integrate(
     rates, slopes = _callbacks(field, len(state))
     first = min(FIRST_STEP * fastest_time(field, state), FIRST_STEP * duration)
     times, states = [0.0], [state]
+    options = {"jac": slopes, "max_step": longest, "rtol": tolerance, "atol": tolerance * floor}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")
-        options = {"first_step": first, "max_step": longest, "rtol": tolerance, "atol": tolerance * floor}
         # A jump can need steps below the rounding of the time, so a stalled solver starts again from 0.
-        for _ in range(steps):
-            origin, count, now = times[-1], len(times), 0.0
-            options["first_step"] = min(first, duration - origin)
-            solver = LSODA(rates, now, states[-1].copy(), duration - origin, jac=slopes, **options)
-            for _ in range(2 * steps):
-                if solver.status != "running" or len(times) > steps:
-                    break
-                solver.step()
-                if not solver.t > now or not abs(solver.y.dot(solver.y)) < HUGE**2:
-                    break
-                now = solver.t
-                if (time := duration if solver.status == "finished" else origin + now) > times[-1]:
+        while len(times) <= steps and times[-1] < duration:
+            origin, count, left = times[-1], len(times), duration - times[-1]
+            solver = LSODA(rates, 0.0, states[-1].copy(), left, first_step=min(first, left), **options)
+            for elapsed, reached in islice(_sound_steps(solver), 2 * steps):
+                if (time := duration if elapsed >= left else origin + elapsed) > times[-1]:
                     times.append(time)
-                    states.append(solver.y)
-            if len(times) > steps or times[-1] >= duration or len(times) < count + MIN_PROGRESS:
+                    states.append(reached)
+                if len(times) > steps:
+                    break
+            if len(times) < count + MIN_PROGRESS:
                 break
     return Path(np.array(times), np.array(states).T)
+
+
+def _sound_steps(solver: Any) -> Iterator[tuple[float, Array]]:
+    """The time and state after each step, until the solver ends, stalls or blows up."""
+    while solver.status == "running":
+        before = solver.t
+        solver.step()
+        if not solver.t > before or not abs(solver.y.dot(solver.y)) < HUGE**2:
+            return
+        yield solver.t, solver.y
 
 
 def _callbacks(field: CompiledField, n: int) -> tuple[Callable[..., Array], Callable[..., Array]]:

@@ -125,7 +125,7 @@ class Pointwise:
             coarse, fine = (self.run(phases, eps, none, x)[0] for x in (level - 1, level))
             found = _compared(coarse, fine, 0.0)
             resolved = found.errors[0] <= RESOLVED * found.sizes[0]
-            self._usual = {(eps, level): np.where(resolved, found.sizes[0], 0.0)}
+            self._usual[eps, level] = np.where(resolved, found.sizes[0], 0.0)
         return self._usual[eps, level]
 
     def _stalled(self, last: Evaluation, found: Evaluation, level: int) -> bool:
