@@ -21,6 +21,7 @@ from isophase.progress import Progress, silent
 from isophase.report.answer import threshold
 from isophase.report.blocks import house_style
 from isophase.report.paper_cases import CASES, Case, reductions, run, splay_branch
+from isophase.report.survey import SKETCH_TOL
 
 RESOLUTION = 130
 STEPS = 12
@@ -90,8 +91,9 @@ def trajectory_figure(case: Case, network: Network, methods: Methods, tick: Call
         line.set(linewidth=1.3, alpha=1.0)
     figure.suptitle(f"{case.title}: from the phases {', '.join(f'{x:g}' for x in case.start)}")
     figure.supxlabel(
-        "Grey: the nullclines of the row's highest order; in the top row, those of the middle row.   "
-        "* Beyond the reach of the series at the start or the end of the run.",
+        "Grey: the nullclines of the row's highest order; in the top row, those of the middle row.\n"
+        "* Beyond the reach of the series at the start or the end of the run.   "
+        f"Order 3 uses coupling functions good to {SKETCH_TOL:.0%}.",
         fontsize="small",
     )
     return figure
